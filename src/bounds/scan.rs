@@ -1,0 +1,98 @@
+//! Many stages of [`Cell::tighten`] at once, with the same result to the bit.
+//!
+//! A scan returns how many values it took in. If the bounds would cross on the way it takes none:
+//! freezing is left to single steps.
+
+use super::{Cell, Last, mixture::Mixture, triangle::Triangle};
+use crate::simd::Backend;
+use crate::source::BLOCK;
+
+/// The best bounds over some stages, and the first stage to reach each; 0 if it did not move.
+pub struct Records {
+    pub covered: usize,
+    pub sum: f64,
+    pub lower: f64,
+    pub upper: f64,
+    pub rose_at: f64,
+    pub fell_at: f64,
+}
+
+impl Records {
+    fn of(cell: &Cell, covered: usize) -> Self {
+        Self {
+            covered,
+            sum: cell.sum,
+            lower: cell.lower,
+            upper: cell.upper,
+            rose_at: 0.0,
+            fell_at: 0.0,
+        }
+    }
+
+    fn apply(self, cell: &mut Cell) -> usize {
+        if self.upper <= self.lower {
+            return 0;
+        }
+        (cell.sum, cell.lower, cell.upper) = (self.sum, self.lower, self.upper);
+        if self.rose_at > self.fell_at {
+            cell.last = Last::Lower;
+        } else if self.fell_at > 0.0 {
+            cell.last = Last::Upper;
+        }
+        self.covered
+    }
+}
+
+pub fn triangle(
+    cell: &mut Cell,
+    triangle: &Triangle,
+    backend: Backend,
+    sign: f64,
+    count: u64,
+    values: &[f64],
+) -> usize {
+    if backend.has_avx2() {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: the backend proves AVX2.
+        return unsafe { super::scan_avx2::scan(cell, triangle, sign, count, values) }.apply(cell);
+    }
+    let mut records = Records::of(cell, values.len());
+    for (stage, value) in (count + 1..).zip(values) {
+        records.sum += sign * value - cell.shift;
+        let mean = cell.shift + records.sum / stage as i64 as f64;
+        let radius = triangle.radius(cell.variance, stage);
+        if mean - radius > records.lower {
+            (records.lower, records.rose_at) = (mean - radius, stage as i64 as f64);
+        }
+        if mean + radius < records.upper {
+            (records.upper, records.fell_at) = (mean + radius, stage as i64 as f64);
+        }
+    }
+    records.apply(cell)
+}
+
+/// Visits the stages from last to first. Late stages tend to have the best bounds, and once
+/// those are known most earlier stages are dismissed without finding a root.
+pub fn mixture(cell: &mut Cell, mixture: &Mixture, sign: f64, count: u64, values: &[f64]) -> usize {
+    let mut records = Records::of(cell, values.len().min(BLOCK));
+    let mut sums = [0.0; BLOCK];
+    for (sum, value) in sums.iter_mut().zip(values) {
+        records.sum += sign * value - cell.shift;
+        *sum = records.sum;
+    }
+    for (offset, &sum) in sums[..records.covered].iter().enumerate().rev() {
+        let stage = count + 1 + offset as u64;
+        let (lower, upper) =
+            mixture.stage_bounds(cell.shift, sum, stage, (records.lower, records.upper));
+        if lower >= records.lower && lower > cell.lower {
+            (records.lower, records.rose_at) = (lower, stage as f64);
+        }
+        if upper <= records.upper && upper < cell.upper {
+            (records.upper, records.fell_at) = (upper, stage as f64);
+        }
+        if records.upper <= records.lower {
+            break;
+        }
+    }
+    records.apply(cell)
+}

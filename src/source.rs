@@ -1,0 +1,76 @@
+//! Where replications come from.
+
+/// The most replications in one [`Block`].
+pub const BLOCK: usize = 512;
+/// Built-in models generate this many replications together, so blocks end on its multiples.
+pub const ALIGNMENT: u64 = 16;
+
+/// Consecutive replications of one system, with one column per constraint.
+#[derive(Debug, Clone)]
+pub struct Block {
+    columns: Vec<[f64; BLOCK]>,
+    /// Working space for a source: room for a row, or a column with a whole group at each end.
+    spare: Vec<f64>,
+}
+
+impl Block {
+    pub fn new(width: usize) -> Self {
+        Self {
+            columns: vec![[0.0; BLOCK]; width],
+            spare: vec![0.0; width.max(BLOCK + 2 * ALIGNMENT as usize)],
+        }
+    }
+
+    pub fn columns(&self) -> &[[f64; BLOCK]] {
+        &self.columns
+    }
+
+    pub fn columns_mut(&mut self) -> &mut [[f64; BLOCK]] {
+        &mut self.columns
+    }
+
+    pub fn with_spare(&mut self) -> (&mut [[f64; BLOCK]], &mut [f64]) {
+        (&mut self.columns, &mut self.spare)
+    }
+}
+
+/// How costly a source's replications are.
+#[derive(Debug, Clone, Copy)]
+pub struct Pace {
+    /// The most replications worth producing before knowing that they are needed; 1 to [`BLOCK`].
+    pub block: usize,
+    /// Replications between looks at the clock.
+    pub between_clock_checks: u64,
+}
+
+impl Pace {
+    pub const CHEAP: Self = Self {
+        block: BLOCK,
+        between_clock_checks: 8192,
+    };
+}
+
+/// Replication `n` of a system must depend on nothing but the system and `n`.
+pub trait Source: Sync {
+    fn systems(&self) -> usize;
+
+    /// The number of columns that `fill` writes.
+    fn width(&self) -> usize;
+
+    /// Writes replications `start..start + count`. One that fails is written as NaN.
+    fn fill(&self, system: usize, start: u64, count: usize, block: &mut Block);
+
+    fn pace(&self) -> Pace {
+        Pace::CHEAP
+    }
+
+    /// How many replications the system has in all.
+    fn available(&self, _system: usize) -> u64 {
+        u64::MAX
+    }
+
+    /// Systems whose first replication took no random number.
+    fn systems_that_drew_nothing(&self) -> Vec<usize> {
+        vec![]
+    }
+}
