@@ -1,0 +1,343 @@
+"""The public face of a study."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Self, cast
+
+import numpy as np
+
+from . import _ask, _diagnostics, _planning, _requests, _tables, _tell, _validate
+from ._arrays import Floats, Ints
+from ._call import Budget
+from ._constraints import Constraint
+from ._engine import Engine
+from ._errors import InvalidValueError
+from ._ledger import Step
+from ._planning import Forecast
+from ._progress import Callback
+from ._results import summary, wording
+from ._results.passes import Pass
+from ._results.searches import Frontier, Selection, search_result
+from ._results.verdicts import INFEASIBLE, Verdicts
+from ._simulators.base import first_unacceptable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ._cross_check import CrossCheck
+
+_Path = str | os.PathLike[str]
+
+
+class Study:
+    """Decides which systems meet thresholds on their mean outputs, over any number of calls.
+
+    With probability at least `1 - alpha`, all decisions of all calls are correct together, up to
+    each constraint's tolerance. Every observation is reused by every later call.
+
+    simulator: `f(system, rng)`, which runs one replication; a `vectorized` or `compiled`
+        function; a model; `Recorded` data; or None, to `ask` and `tell`.
+    constraints: `AtMost` and `AtLeast` objects.
+    systems: a sequence, a mapping of label to system, or a frame. Models bring their own.
+    alpha: the probability of any wrong decision.
+    n0: the observations of each system's first stage, which estimate its variances.
+    c: the shape of the continuation region; larger is longer and narrower.
+    seed: None draws one, or takes that of the file at `path`.
+    crn: whether systems share random numbers.
+    split: how a system's error is shared: equally by "constraint", or by "threshold".
+    batch: the replications averaged into one observation.
+    workers: threads for models and compiled simulators (default: all cores); processes for Python
+        ones (default: none); with `executor`, how many tasks it can run at once.
+    executor: a `concurrent.futures.Executor` or a Dask client.
+    path: a study file, saved as work goes on. The same call on an existing file resumes it.
+    progress: None for a bar once work is slow, on a terminal or in a notebook; True for the bar
+        anywhere; False; or a function that takes a `Progress`.
+    """
+
+    def __init__(
+        self,
+        simulator: object,
+        *,
+        constraints: Iterable[Constraint],
+        systems: Any = None,
+        alpha: float = 0.05,
+        n0: int = 20,
+        c: int = 1,
+        seed: int | None = None,
+        crn: bool = False,
+        split: str = "constraint",
+        batch: int = 1,
+        workers: int | None = None,
+        executor: object = None,
+        path: _Path | None = None,
+        progress: Callback | bool | None = None,
+    ) -> None:
+        options = {"constraints": constraints, "alpha": alpha, "n0": n0, "c": c, "seed": seed}
+        options |= {"crn": crn, "split": split, "batch": batch}
+        self._adopt(
+            Engine.start(
+                simulator,
+                systems,
+                options,
+                path,
+                workers=workers,
+                executor=executor,
+                progress=progress,
+            )
+        )
+
+    @classmethod
+    def open(
+        cls,
+        path: _Path,
+        simulator: object = None,
+        *,
+        systems: Any = None,
+        workers: int | None = None,
+        executor: object = None,
+        progress: Callback | bool | None = None,
+    ) -> Self:
+        """Opens a study file, with the settings that it holds.
+
+        Without its simulator, the study is a copy to look at: it answers from what is stored,
+        writes nothing, and can be opened while another process works on the file. A study made
+        for `ask` and `tell` opens to go on. `systems` is needed only to simulate systems that are
+        not plain data.
+        """
+        study = cls.__new__(cls)
+        study._adopt(
+            Engine.open(
+                path, simulator, systems, workers=workers, executor=executor, progress=progress
+            )
+        )
+        return study
+
+    def _adopt(self, engine: Engine) -> None:
+        self._engine, self._ledger, self._settings = engine, engine.ledger, engine.ledger.settings
+
+    def check(
+        self,
+        thresholds: Mapping[str, Any],
+        *,
+        max_replications: int | None = None,
+        timeout: float | None = None,
+    ) -> Pass:
+        """Decides every threshold for every active system.
+
+        `thresholds` maps a constraint's name to one threshold or many. If `max_replications` or
+        `timeout` (in seconds) ends the pass early, it is incomplete and the same call goes on.
+        """
+        request, ledger = _requests.check(thresholds, self._settings), self._ledger
+        context = self._engine.answer(request, Budget.checked(max_replications, timeout))
+        verdicts, unsettled = Verdicts.of(ledger), ledger.kernel.open_count()
+        return Pass(context, request.thresholds, verdicts, ledger.active.copy(), unsettled)
+
+    def tighten(
+        self,
+        grids: Mapping[str, Any] | None = None,
+        *,
+        order: str | Iterable[Any] = "equal",
+        max_replications: int | None = None,
+        timeout: float | None = None,
+    ) -> Selection:
+        """Finds the most preferred combination of thresholds that an active system meets.
+
+        `grids` maps constraints, most important first, to their thresholds. With "equal", all
+        loosen together; with "ranked", a constraint loosens only when no choice of the less
+        important ones serves; with "violation", the fewest steps in total come first. `order` may
+        also list combinations, most preferred first; `grids` is then not needed.
+        """
+        request = _requests.tighten(grids, order, self._settings)
+        context = self._engine.answer(request, Budget.checked(max_replications, timeout))
+        return cast(Selection, search_result(self._ledger, request, context))
+
+    def frontier(
+        self,
+        grids: Mapping[str, Any],
+        *,
+        max_points: int = _requests.DEFAULT_MAX_POINTS,
+        max_replications: int | None = None,
+        timeout: float | None = None,
+    ) -> Frontier:
+        """Finds every combination that an active system meets and that cannot be tightened.
+
+        It refuses to go on once more than `max_points` are certified or under test at once.
+        """
+        request = _requests.frontier(grids, max_points, self._settings)
+        context = self._engine.answer(request, Budget.checked(max_replications, timeout))
+        return cast(Frontier, search_result(self._ledger, request, context))
+
+    def plan(
+        self,
+        thresholds: Mapping[str, Any] | None = None,
+        *,
+        call: str | None = None,
+        order: str | Iterable[Any] | None = None,
+        pilot: int = 20,
+    ) -> Forecast:
+        """Forecasts the cost of a call, and recommends n0, without touching the study.
+
+        `call` is "check", "tighten" or "frontier"; by default "tighten" if `order` is given, else
+        "check". The pilot takes `pilot` observations of each active system, and up to half as
+        many again, from random numbers of its own.
+        """
+        call = call or ("check" if order is None else "tighten")
+        call = _validate.choice(call, "call", ["check", "tighten", "frontier"])
+        if order is not None and call != "tighten":
+            raise InvalidValueError(f"order belongs to call='tighten', not to call={call!r}.")
+        request = _requests.of_call(call, thresholds, order, self._settings)
+        size, engine = _validate.integer(pilot, "pilot", 2, 10**6), self._engine
+        return _planning.plan(
+            self._ledger, engine.given_simulator, engine.execution, engine.progress, request, size
+        )
+
+    def prune(self, combination: Mapping[str, float]) -> Ints:
+        """Sets aside the systems known to be infeasible there, and returns their indices.
+
+        It simulates nothing: a system that is still open stays active.
+        """
+        checked, ledger = _requests.combination(combination, self._settings), self._ledger
+        with self._engine.changing():
+            pruned = ledger.active & (Verdicts.of(ledger).jointly(checked) == INFEASIBLE)
+            ledger.active &= ~pruned
+            asked = MappingProxyType({name: (q,) for name, q in checked.items()})
+            ledger.history.append(self._engine.record(_requests.Request("prune", asked)))
+        return np.flatnonzero(pruned)
+
+    def restore(self) -> None:
+        """Makes every system active again."""
+        with self._engine.changing():
+            self._ledger.active[:] = True
+            self._ledger.history.append(
+                self._engine.record(_requests.Request("restore", MappingProxyType({})))
+            )
+
+    def ask(self, path: _Path | None = None) -> "pd.DataFrame":
+        """The replications that the unfinished check or search wants next; empty if there are none.
+
+        The columns are `system`, `label`, the system's parameters, `replication` and `seed`.
+        With `path`, they are also written as a CSV file that is safe to open in a spreadsheet.
+        """
+        wanted = _ask.ask(self._ledger)
+        if path is not None:
+            _tables.write_csv(wanted, path)
+        return wanted
+
+    def tell(
+        self,
+        frame: Any,
+        *,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        sheet: str | None = None,
+    ) -> int:
+        """Stores results, and returns how many rows were new. The next call consumes them.
+
+        `frame` has the columns `system` (or `label`), `replication` and one per constraint, with
+        its rows in any order. It may be a list of dicts, or the path of a CSV, TSV or xlsx file;
+        the options are for a file that is ambiguous. If any row is refused, none is stored.
+        """
+        with self._engine.changing():
+            return _tell.tell(self._ledger, frame, _tables.ReadOptions(encoding, decimal, sheet))
+
+    def summary(self) -> "pd.DataFrame":
+        """One row per system and constraint: r, mean, S2, LB, UB, LAST, zero_variance, active."""
+        return summary.summary(self._ledger)
+
+    def diagnose(self) -> "pd.DataFrame":
+        """One row per doubt about the guarantee, by system and constraint, with its remedy."""
+        return _diagnostics.frame(self._ledger)
+
+    def observations(self, index: int, start: int, count: int) -> Floats:
+        """Observations of one system again, of shape (count, constraints). Changes no state.
+
+        `start` counts from 0. With `batch`, an observation is the mean of that many replications.
+        """
+        system = _validate.integer(index, "The system's index", 0, len(self._ledger.systems) - 1)
+        batch, simulator = self._settings.batch, self._engine.simulator
+        first = _validate.integer(start, "start", 0, 2**61 // batch) * batch
+        count = _validate.integer(count, "count", 0, 2**31 // batch)
+        rows = simulator.read(system, first, count * batch)
+        if (bad := first_unacceptable(rows, self._settings)) is not None:
+            error = simulator.bad_value(system, first + bad[0], bad[1], float(rows[bad]))
+            raise error from error.__cause__
+        # A running sum adds in the kernel's order, so the means agree to the bit.
+        return (
+            rows
+            if batch == 1
+            else rows.reshape(count, batch, rows.shape[1]).cumsum(axis=1)[:, -1] / batch
+        )
+
+    def cross_check(self, systems: Iterable[int] | None = None) -> "CrossCheck":
+        """Replays the study, or the systems with these indices, through `simprune.reference`."""
+        from ._cross_check import cross_check
+
+        return cross_check(self, systems)
+
+    def report(self, path: _Path, *, title: str = "Feasibility study") -> Path:
+        """Writes an interactive page that needs no network, and returns its path."""
+        from ._report import write_report
+
+        return write_report(self._ledger, path, title)
+
+    def close(self) -> None:
+        """Ends the study's worker processes and lets go of its file. Results stay readable."""
+        self._engine.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def active(self) -> Ints:
+        """The indices of the systems that are not pruned."""
+        return np.flatnonzero(self._ledger.active)
+
+    @property
+    def replications(self) -> int:
+        """The replications consumed by all calls."""
+        return self._ledger.kernel.total
+
+    @property
+    def simulated(self) -> int:
+        """The replications run, including those run ahead and not consumed."""
+        return self._ledger.simulated
+
+    @property
+    def history(self) -> tuple[Step, ...]:
+        """What has been asked so far, oldest first."""
+        return tuple(self._ledger.history)
+
+    @property
+    def systems(self) -> Sequence[Any]:
+        """The systems; an index is a position here."""
+        return self._ledger.systems.items
+
+    @property
+    def constraints(self) -> tuple[Constraint, ...]:
+        return self._settings.constraints
+
+    @property
+    def seed(self) -> int:
+        return self._settings.seed
+
+    @property
+    def alpha(self) -> float:
+        return self._settings.alpha
+
+    @property
+    def n0(self) -> int:
+        return self._settings.n0
+
+    def __repr__(self) -> str:
+        return (
+            f"<Study of {wording.counted(len(self.systems), 'system')} "
+            f"({len(self.active):,} active) on "
+            f"{', '.join(self._settings.names)}: "
+            f"{wording.counted(self.replications, 'replication')}, "
+            f"alpha={self.alpha:g}, seed={self.seed}>"
+        )

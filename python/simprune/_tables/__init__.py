@@ -1,0 +1,20 @@
+"""Tables of results with one row per replication: frames, and files as people save them."""
+
+import os
+
+from .files import ReadOptions, read_table
+from .table import FrameTable, Table
+from .writing import write_csv
+
+__all__ = ["ReadOptions", "Table", "is_path", "table_of", "write_csv"]
+
+
+def is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def table_of(results: object, key: str, options: ReadOptions) -> Table:
+    """In a file, the header is the row that holds the column `key`."""
+    if isinstance(results, str | os.PathLike):
+        return read_table(os.fspath(results), key, options)
+    return FrameTable(results)
