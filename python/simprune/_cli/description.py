@@ -50,17 +50,17 @@ class Description:
         )
         listed = self._tables["constraints"]
         keys = ["name", "direction", "tolerance", "thresholds", "fixed", "support"]
-        self._constraints = [
+        self._constraint_tables = [
             self._table(each, "[[constraints]]", keys, keys[:3])
             for each in (listed if isinstance(listed, list) else [listed])
         ]
+        self._constraints = [_constraint(each) for each in self._constraint_tables]
 
     def study(self, workers: int | None = None) -> Study:
         options = self._options if workers is None else {**self._options, "workers": workers}
-        constraints = [_constraint(each) for each in self._constraints]
         return Study(
             self._simulator(),
-            constraints=constraints,
+            constraints=self._constraints,
             systems=self._systems(),
             path=self.study_path,
             **options,
@@ -89,10 +89,10 @@ class Description:
             )
         found = found or {
             each["name"]: self._values(each["thresholds"], "thresholds")
-            for each in self._constraints
+            for each in self._constraint_tables
             if "thresholds" in each
         }
-        if not found and not any("fixed" in each for each in self._constraints):
+        if not found and not any("fixed" in each for each in self._constraint_tables):
             raise InvalidValueError(
                 f"There are no thresholds. Give -t NAME=10,20, or put thresholds in {self.path}."
             )

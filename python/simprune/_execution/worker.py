@@ -46,10 +46,12 @@ class Failure:
         with contextlib.suppress(Exception):
             cause = cloudpickle.dumps(error.__cause__)
         trace = "".join(traceback.format_exception(error.__cause__)) if error.__cause__ else ""
-        return cls(error, cause, trace)
+        # Some libraries make pickle carry an exception's chain, so the copy has none.
+        unchained = type(error)(str(error), error.system, error.replication, error.output)
+        return cls(unchained, cause, trace)
 
     def restored(self) -> SimulatorError:
-        if self.trace and self.error.__cause__ is None:
+        if self.trace:
             try:
                 cause = pickle.loads(self.cause or b"")
                 cause.add_note(f"In the worker:\n{self.trace}")

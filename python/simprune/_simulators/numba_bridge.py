@@ -22,12 +22,15 @@ _SIGNATURE = types.void(
 )
 _TEMPLATE = """
 def fill(table, index, draws, out):
-    record = carray(table, index + 1, dtype)[index : index + 1]{private}[0]
+    rows = carray(table, index + 1, dtype)[index : index + 1]{private}
+    record = rows[0]
     result = model({system}, generator(draws[0], draws[1], draws[2], draws[3]))
     {guard}
     values = ({values},)
     for position in range(len(values)):
         out[position] = values[position]
+    # A record does not keep its array alive, and Numba frees an array after its last use.
+    keep_alive(rows)
 
 def replicate(table, index, draws, out):
     try:
@@ -52,6 +55,11 @@ def _generator(_: Any, state: Any, next_u64: Any, next_u32: Any, next_f64: Any) 
         return generator._getvalue()
 
     return _GENERATOR(state, next_u64, next_u32, next_f64), build
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _keep_alive(_: Any, value: Any) -> Any:
+    return types.void(value), lambda context, *_: context.get_dummy_value()
 
 
 class Bridge:
@@ -85,6 +93,7 @@ class Bridge:
             "model": self.jitted,
             "generator": _generator,
             "float64": np.float64,
+            "keep_alive": _keep_alive,
         }
         source = _TEMPLATE.format(
             private=".copy()" if is_writable else "",

@@ -1,5 +1,8 @@
 """The `rng` of each replication of a Python simulator. The streams are part of the file format."""
 
+import functools
+import hashlib
+import struct
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +14,7 @@ from .._settings import Settings
 from .._validate import show
 
 _SEED_MASK = 2**30 - 1
+_MULTIPLIERS = (0x2C1B3C6D, 0x297A2D39, 0x1B873593)
 _Whole = TypeVar("_Whole", int, Ints)
 
 
@@ -74,6 +78,12 @@ class Streams:
         return not self._bits.state["state"]["counter"][:3].any()
 
 
+@functools.lru_cache(maxsize=16)
+def _mixing_keys(seed: int) -> tuple[int, ...]:
+    """Hashed, so that studies with neighbouring seeds do not share integer seeds."""
+    return struct.unpack_from("<3I", hashlib.sha256(seed.to_bytes(8, "little")).digest())
+
+
 def integer_seeds(
     seed: int, crn: bool, systems: int, system: _Whole, replication: _Whole
 ) -> _Whole:
@@ -82,8 +92,8 @@ def integer_seeds(
     Each step permutes 30 bits, so seeds differ until systems times replications passes 2**30.
     """
     mixed = replication if crn else (replication & _SEED_MASK) * (systems | 1) + system
-    for shift, multiplier in ((0, 0x2C1B3C6D), (30, 0x297A2D39), (60, 0x1B873593)):
-        mixed = (((mixed + (seed >> shift & _SEED_MASK)) & _SEED_MASK) * multiplier) & _SEED_MASK
+    for key, multiplier in zip(_mixing_keys(seed), _MULTIPLIERS, strict=True):
+        mixed = (((mixed + key) & _SEED_MASK) * multiplier) & _SEED_MASK
         mixed = mixed ^ (mixed >> 15)
     return mixed + 1
 

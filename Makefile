@@ -1,0 +1,56 @@
+# Every target sets up what it needs in .venv. It needs Python 3.11 or later, and Rust.
+PYTHON ?= python3
+BIN := .venv/bin
+export VIRTUAL_ENV := $(CURDIR)/.venv
+export PYO3_PYTHON := $(VIRTUAL_ENV)/bin/python
+RUST_SOURCES := Cargo.toml Cargo.lock $(shell find src -name '*.rs')
+KERNEL := python/simprune/_kernel.abi3.so
+
+.PHONY: demo test lint bench error-rates wheel test-wheel
+
+demo: $(KERNEL)
+	$(BIN)/simprune demo
+
+test: lint
+	cargo test --locked --quiet
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --quiet
+
+lint: .venv/group-test $(KERNEL)
+	cargo fmt --check
+	cargo clippy --locked --all-targets --features python -- -D warnings
+	$(BIN)/ruff format --check
+	$(BIN)/ruff check
+	$(BIN)/mypy
+
+bench: .venv/group-bench $(KERNEL)
+	$(BIN)/python benches/speed.py
+	$(BIN)/python benches/scaling.py
+	cargo bench --locked
+
+error-rates: $(KERNEL)
+	$(BIN)/python benches/error_rates.py
+
+# Zig links against an old glibc, so that the wheel runs on older systems than this one.
+wheel: .venv/group-wheel
+	rm -rf dist
+	PATH="$(VIRTUAL_ENV)/bin:$$PATH" $(BIN)/maturin build --release --locked --out dist \
+		$(if $(filter Linux,$(shell uname)),--zig --compatibility manylinux2014)
+	$(BIN)/maturin sdist --out dist
+
+test-wheel: wheel
+	$(BIN)/python tests/installs.py
+
+.venv/made:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	@command -v cargo > /dev/null || { echo "Rust is needed to build the kernel: install it with rustup"; exit 1; }
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet 'pip>=25.1' 'maturin>=1.9.4,<2'
+	touch $@
+
+.venv/group-%: .venv/made pyproject.toml
+	$(BIN)/pip install --quiet --group $*
+	touch $@
+
+$(KERNEL): .venv/made pyproject.toml $(RUST_SOURCES)
+	$(BIN)/maturin develop --release --locked
+	touch $@

@@ -1,0 +1,320 @@
+"""simprune against what a user could write instead. Times are per replication consumed.
+
+Run with `make bench`, or name the benchmarks to run: `python benches/speed.py normal inventory`.
+"""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import baselines
+import harness
+import simprune as sp
+from harness import costs, duration, faster, medians, row
+from simprune._paper import inventory as paper
+
+EPSILON = 0.05
+CONCENTRATED = EPSILON * np.append(0, np.full(999, 198))
+THRESHOLDS = EPSILON * np.arange(1, 200, 2)
+
+
+def rf(simulator, thresholds, tolerance=EPSILON, support=None, workers=1, **options):
+    """A whole use of the public interface, from making the study to reading the decisions."""
+    constraints = [sp.AtMost(name, tolerance, support=support) for name in thresholds]
+    study = sp.Study(
+        simulator, constraints=constraints, seed=1, workers=workers, progress=False, **options
+    )
+    result = study.check(thresholds)
+    assert result.complete
+    result.feasible({name: values[0] for name, values in thresholds.items()})
+    return study
+
+
+def inventory_rf(simulator, workers, **options):
+    study = sp.Study(
+        simulator, constraints=paper.CONSTRAINTS, seed=1, workers=workers, progress=False, **options
+    )
+    return study.check(paper.GRIDS).replications
+
+
+def numba_inventory_rf(policies):
+    grids = [np.array(grid) for grid in paper.GRIDS.values()]
+    eta = baselines.eta(len(policies), 2)
+    return baselines.numba_inventory(
+        np.array(policies), np.random.default_rng(1), len(policies), *grids, 0.001, 0.1, eta
+    )
+
+
+def floor(model, count):
+    """The kernel's own generator with its output dropped, in blocks that stay in the cache."""
+    constraints = [sp.AtMost(name, 1) for name in model.names]
+    sp.Study(model, constraints=constraints, seed=1)._engine.simulator.source.generate(0, count)
+    return count
+
+
+def normal():
+    model, rng, eta = (
+        sp.models.Normal(CONCENTRATED),
+        np.random.default_rng(1),
+        baselines.eta(1000, 1),
+    )
+    setup, listed, buffer = (
+        sp.reference.Setup(1000, [EPSILON]),
+        [THRESHOLDS.tolist()],
+        np.empty(8192),
+    )
+
+    def reference():
+        stages = sp.reference.rf(
+            lambda i, _: [rng.normal(CONCENTRATED[i])], setup, listed, range(5)
+        )[1]
+        return sum(stages.values())
+
+    times = medians(
+        {
+            "one": lambda: rf(model, {"y1": THRESHOLDS}).replications,
+            "two": lambda: rf(model, {"y1": THRESHOLDS}, workers=2).replications,
+            "Numba loop": lambda: baselines.numba_normal(
+                rng, CONCENTRATED, THRESHOLDS, EPSILON, eta
+            ),
+            "NumPy": lambda: baselines.numpy_normal(rng, CONCENTRATED, THRESHOLDS, EPSILON, eta),
+            "reference": reference,
+            "floor": lambda: floor(model, 5_000_000),
+            "NumPy's draws alone": lambda: sum(
+                len(rng.standard_normal(out=buffer)) for _ in range(600)
+            ),
+        },
+        rounds=15,
+    )
+    work = "normal RF, CM, k = 1,000"
+    faster(work, times["one"], "Numba loop", times["Numba loop"], at_least=3)
+    for rival in ("NumPy", "reference", "NumPy's draws alone"):
+        faster(work, times["one"], rival, times[rival])
+    costs(work, times["one"], "floor", times["floor"], at_most=2)
+    faster(f"{work}, two threads", times["two"], "one thread", times["one"], at_least=1.8)
+
+
+def inventory():
+    few, many = paper.model().policies[::500], sp.models.Inventory(paper.model().policies[::10])
+    times = medians(
+        {
+            "one": lambda: inventory_rf(many, 1),
+            "two": lambda: inventory_rf(many, 2),
+            "numba": lambda: numba_inventory_rf(few),
+            "floor": lambda: floor(many, 2_000_000),
+        }
+    )
+    faster("inventory RF", times["one"], "Numba loop", times["numba"], at_least=50)
+    costs("inventory RF", times["one"], "the model alone", times["floor"])
+    faster("inventory RF, two threads", times["two"], "one thread", times["one"], at_least=1.8)
+
+
+def recorded():
+    data = np.random.default_rng(1).standard_normal((500, 40_000, 2))
+    q, eta = EPSILON * np.arange(-99, 100, 2), baselines.eta(500, 2)
+    cases = {
+        "ours": lambda: rf(sp.Recorded(data), {"a": q, "b": q}).replications,
+        "numba": lambda: baselines.numba_recorded(data, 0, 500, q, q, EPSILON, EPSILON, eta),
+    }
+    # On the same data, the baseline must stop where simprune does.
+    assert cases["ours"]() == cases["numba"]()
+    times = medians(cases, rounds=15)
+    faster("Recorded, two constraints", times["ours"], "Numba loop", times["numba"], at_least=1)
+
+
+def support():
+    for p, tolerance in ((0.5, 0.02), (0.06, 0.01)):
+        data = sp.Recorded((np.random.default_rng(1).random((500, 40_000)) < p).astype(float))
+        thresholds = {"y": [p - tolerance, p + tolerance]}
+        times = medians(
+            {
+                ends: lambda ends=ends, call=(data, thresholds, tolerance): (
+                    rf(*call, support=ends).replications
+                )
+                for ends in (None, (0, 1))
+            }
+        )
+        costs(
+            f"a step with support, p = {p}", times[0, 1], "a normal step", times[None], at_most=50
+        )
+
+
+def vectorized():
+    def draw(mean, rng, n):
+        return rng.normal(mean, 1, n)
+
+    def ours():
+        return rf(sp.vectorized(draw), {"y": [-0.005, 0.005]}, 0.005, systems=[0] * 20)
+
+    # The same kind of generator as the simulator gets, in large blocks.
+    rng = np.random.Generator(np.random.Philox(1))
+    times = medians(
+        {
+            "ours": lambda: ours().replications,
+            "alone": lambda: sum(len(draw(0, rng, 8192)) for _ in range(600)),
+        },
+        9,
+    )
+    costs(
+        "vectorized, long runs", times["ours"], "the simulator alone", times["alone"], at_most=1.5
+    )
+    study = ours()
+    unused = 100 * (1 - study.replications / study.simulated)
+    row(
+        "vectorized, run ahead unused",
+        f"{study.replications:,}",
+        f"run: {study.simulated:,}",
+        unused,
+        at_most=25,
+        unit="%",
+    )
+
+
+def plain():
+    def simulator(mean, rng):
+        return {"y": mean + rng.standard_normal()}
+
+    rng, count = np.random.Generator(np.random.Philox(1)), 100_000
+    bits, state = rng.bit_generator, rng.bit_generator.state
+
+    def alone():
+        for _ in range(count):
+            simulator(0.0, rng)
+        return count
+
+    def set_state():
+        for _ in range(count):
+            bits.state = state
+        return count
+
+    times = medians(
+        {
+            "ours": lambda: (
+                rf(simulator, {"y": [-EPSILON, EPSILON]}, systems=[0.0] * 30).replications
+            ),
+            "alone": alone,
+            "state": set_state,
+        },
+        9,
+    )
+    costs(
+        "plain simulator, overhead",
+        times["ours"] - times["alone"],
+        "setting a Philox state",
+        times["state"],
+        at_most=3,
+    )
+
+
+def thresholds():
+    model = sp.models.Normal(np.zeros(1000))
+
+    def ours(count):
+        side = np.linspace(EPSILON, 5, count // 2)
+        return rf(model, {"y1": np.append(-side, side)}).replications
+
+    times = medians({10: lambda: ours(10), 10_000: lambda: ours(10_000)}, rounds=15)
+    costs("10,000 thresholds", times[10_000], "10 thresholds", times[10], at_most=1.2)
+
+
+def many_systems(systems):
+    model = sp.models.Normal(np.random.default_rng(1).uniform(0, 4, (systems, 2)))
+    return rf(model, {"y1": [1, 2, 3], "y2": [1, 2, 3]}, tolerance=0.25).replications
+
+
+def million():
+    times = medians({k: lambda k=k: many_systems(k) for k in (10**5, 10**6)}, rounds=3)
+    costs("k = 1,000,000, s = 2", times[10**6], "k = 100,000", times[10**5], at_most=1.3)
+    if sys.platform == "linux":
+        source = """
+import numpy as np, simprune as sp
+model = sp.models.Normal(np.random.default_rng(1).uniform(0, 4, (10**6, 2)))
+study = sp.Study(model, constraints=[sp.AtMost(name, 0.25) for name in model.names], seed=1)
+study.check({"y1": [1, 2, 3], "y2": [1, 2, 3]}).decisions
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
+        kibibytes = int(subprocess.check_output([sys.executable, "-c", source]))
+        row(
+            "k = 1,000,000, peak memory of the process",
+            "",
+            "",
+            kibibytes * 1024 / 1e6,
+            at_most=300,
+            unit=" MB",
+        )
+
+
+def search():
+    model = sp.models.Normal(np.random.default_rng(0).uniform(0, 10, (1000, 5)))
+    grids = {name: np.linspace(0.2, 10, 50) for name in model.names}
+
+    def run(order):
+        study = sp.Study(
+            model,
+            constraints=[sp.AtMost(name, 0.1) for name in model.names],
+            seed=1,
+            progress=False,
+        )
+        return (
+            study.frontier(grids) if order == "frontier" else study.tighten(grids, order=order)
+        ).complete
+
+    for order, seconds in medians(
+        {each: lambda each=each: run(each) for each in ("equal", "ranked", "violation", "frontier")}
+    ).items():
+        row(f"5 grids of 50, k = 1,000: {order}, in all", duration(seconds), "", seconds, unit=" s")
+
+
+def compiled():
+    model, policies = sp.compiled(baselines.inventory_replication), paper.model().policies[::250]
+    times = medians(
+        {
+            "one": lambda: inventory_rf(model, 1, systems=policies),
+            "two": lambda: inventory_rf(model, 2, systems=policies),
+            "numba": lambda: numba_inventory_rf(policies),
+        }
+    )
+    costs("compiled inventory", times["one"], "Numba loop", times["numba"], at_most=1.2)
+    faster(
+        "compiled inventory, two threads", times["two"], "one thread", times["one"], at_least=1.8
+    )
+
+
+def files():
+    with tempfile.TemporaryDirectory() as folder:
+        path, rows = Path(folder, "results.csv"), np.arange(10**6)
+        values = np.random.default_rng(1).normal(size=(2, len(rows)))
+        pd.DataFrame(
+            {"system": rows % 1000, "replication": rows // 1000, "a": values[0], "b": values[1]}
+        ).to_csv(path, index=False)
+
+        def tell():
+            return sp.Study(
+                None, systems=range(1000), constraints=[sp.AtMost(name, 1) for name in "ab"]
+            ).tell(path) / len(rows)
+
+        seconds = medians({"tell": tell}, rounds=3)["tell"]
+    row("tell, a CSV file of a million rows, in all", duration(seconds), "", seconds, unit=" s")
+
+
+if __name__ == "__main__":
+    harness.run(
+        [
+            normal,
+            inventory,
+            recorded,
+            support,
+            vectorized,
+            plain,
+            thresholds,
+            million,
+            search,
+            compiled,
+            files,
+        ],
+        sys.argv[1:],
+    )

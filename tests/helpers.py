@@ -1,0 +1,75 @@
+"""Small problems and comparisons that many tests share."""
+
+import subprocess
+import sys
+import textwrap
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import simprune as sp
+
+ROOT = Path(__file__).parent.parent
+MEANS = [0.0, 0.4, 0.8, 1.2, 1.6]
+CONSTRAINTS = [sp.AtMost("a", 0.3), sp.AtLeast("b", 0.3)]
+GRIDS = {"a": [0.2, 0.6, 1.0, 1.4], "b": [0.2, 0.6, 1.0, 1.4]}
+CALLS = {
+    "check": lambda study, **budget: study.check(GRIDS, **budget),
+    "tighten": lambda study, **budget: study.tighten(GRIDS, order="ranked", **budget),
+    "frontier": lambda study, **budget: study.frontier(GRIDS, **budget),
+}
+
+
+def noisy(mean, rng):
+    return {"a": mean + rng.normal(), "b": mean + rng.normal()}
+
+
+@sp.vectorized
+def noisy_blocks(mean, rng, n):
+    return mean + rng.normal(size=(n, 2))
+
+
+def small_study(simulator=noisy, **options):
+    defaults = {"systems": MEANS, "constraints": CONSTRAINTS, "seed": 7}
+    return sp.Study(simulator, **{**defaults, **options})
+
+
+def normal_model():
+    return sp.models.Normal(np.transpose([MEANS, MEANS]), names=["a", "b"])
+
+
+def answer(result):
+    """A result's content as plain data."""
+    if isinstance(result, sp.Pass):
+        return {name: decisions.tolist() for name, decisions in result.decisions.items()}
+    if isinstance(result, sp.Frontier):
+        return [answer(point) for point in result.points]
+    return result.thresholds, result.indices.tolist()
+
+
+def assert_same_state(one, other):
+    assert one.replications == other.replications > 0
+    pd.testing.assert_frame_equal(one.summary(), other.summary(), check_exact=True)
+
+
+def start_python(source, *arguments, **options):
+    """A separate interpreter that can import these helpers."""
+    prelude = f"import sys; sys.path.insert(0, {str(ROOT / 'tests')!r})\n"
+    command = [sys.executable, "-c", prelude + textwrap.dedent(source), *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options)
+
+
+def run_python(source, *arguments, **options):
+    process = start_python(source, *arguments, **options)
+    output, _ = process.communicate(timeout=240)
+    assert process.returncode == 0, output
+    return output
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)

@@ -1,0 +1,160 @@
+import csv
+import json
+import runpy
+import sys
+
+import numpy as np
+import pytest
+
+import simprune as sp
+from helpers import answer
+from simprune._cli import main
+
+pytestmark = pytest.mark.usefixtures("doubts_expected")
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path[:])
+    monkeypatch.delitem(sys.modules, "model", raising=False)
+
+    def run(command, expect=0):
+        code = main(command.split())
+        out, err = capsys.readouterr()
+        assert expect is None or code == expect, err
+        assert "Traceback" not in err
+        return json.loads(out) if "--json" in command else out + err
+
+    yield run
+    sys.modules.pop("model", None)
+
+
+def test_from_init_to_a_report(run, tmp_path):
+    assert "model.py" in run("init")
+    assert "Incomplete search" in run("tighten --max-replications 100", expect=3)
+    assert "| no " in run("status", expect=3)
+    text = run("tighten --order ranked")
+    assert "Selection: wait at most 0.25" in text
+    assert "| system | label" in text
+    again = run("tighten --order ranked --json")
+    assert (again["complete"], again["replications"], again["thresholds"]["wait"]) == (
+        True,
+        0,
+        0.25,
+    )
+    assert run("frontier --json --workers 2")["points"][0]["systems"] == again["systems"]
+    checked = run("check -t wait=0.1:0.3:0.1,9 -t cost=1000 --json")
+    assert checked["thresholds"] == {"wait": [0.1, 0.2, 0.3, 9], "cost": [1000]}
+    assert checked["decisions"]["cost"] == [[1]] * 15
+    assert run("status --json")["replications"] == checked["total_replications"]
+    run("report")
+    assert "servers=4" in (tmp_path / "study.html").read_text()
+    assert "exists already" in run("init", expect=1)
+
+
+@pytest.mark.parametrize("call", ["check", "tighten", "frontier"])
+def test_ask_and_tell_through_files_end_as_the_simulator_run_directly(run, tmp_path, call):
+    run("init direct.toml")
+    run("init --simulator external")
+    simulate = runpy.run_path("model.py")["simulate"]
+    thresholds = {"wait": [0.1, 0.6], "cost": [30, 40, 50]}
+    while not (result := run(f"{call} -t wait=0.1,0.6 -t cost=30:50:10 --json", expect=None))[
+        "complete"
+    ]:
+        assert run("ask") == (run("ask -o runs.csv") and (tmp_path / "runs.csv").read_text())
+        with (
+            open("runs.csv") as source,
+            open("done.csv", "w", encoding="utf-16", newline="") as done,
+        ):
+            writer = csv.writer(done, delimiter=";")
+            writer.writerow(["Label", "Replication", "Wait", "Cost"])
+            for row in reversed(list(csv.DictReader(source))):
+                system = {"servers": int(row["servers"]), "speed": float(row["speed"])}
+                outputs = simulate(system, np.random.default_rng(int(row["seed"]))).values()
+                writer.writerow(
+                    [row["label"], row["replication"], *(str(y).replace(".", ",") for y in outputs)]
+                )
+        assert run("tell study.toml done.csv --json")["stored"] > 0
+    assert run("tell done.csv --json") == {"stored": 0}
+
+    with sp.Study.open("study.simprune") as told:
+        direct = sp.Study(
+            lambda system, rng: simulate(system, np.random.default_rng(sp.integer_seed(rng))),
+            systems=told.systems,
+            constraints=told.constraints,
+            seed=1,
+        )
+        assert answer(getattr(told, call)(thresholds)) == answer(getattr(direct, call)(thresholds))
+        assert told.summary().equals(direct.summary())
+    assert result["total_replications"] == direct.replications
+
+
+def test_a_results_file_as_the_simulator(run, tmp_path):
+    run("init --simulator results")
+    rng = np.random.default_rng(0)
+    rows = [
+        f"{name},{wait + rng.normal(0, 0.1)},{cost + rng.normal()}"
+        for _ in range(200)
+        for name, wait, cost in [("lean", 2, 21), ("ample", 0, 41)]
+    ]
+    (tmp_path / "results.csv").write_text("\n".join(["system,wait,cost", *rows[:30]]))
+    assert "data ran out" in " ".join(run("tighten", expect=3).split())
+    (tmp_path / "results.csv").write_text("\n".join(["system,wait,cost", *rows]))
+    found = run("tighten --json")
+    assert (found["thresholds"], found["systems"][0]["label"]) == ({"wait": 1, "cost": 42}, "ample")
+
+
+def test_a_built_in_model_as_the_simulator(run):
+    run("init sub/stock.toml --simulator inventory")
+    found = run("tighten sub/stock.toml --json")
+    assert (found["thresholds"], len(found["systems"])) == ({"shortage": 0.03, "cost": 116}, 18)
+    assert any("zero variance" in doubt for doubt in found["doubts"])
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "command", "message"),
+    [
+        ("study.toml", "", "", "check other.toml", "Cannot read other.toml"),
+        ("study.toml", "", "", "status", "not been run yet"),
+        ("study.toml", "", "", "check -t wait", "NAME=VALUES"),
+        ("study.toml", "", "", "check -t wiat=1", "Did you mean 'wait'"),
+        ("study.toml", "", "", "check -t wait=1,x", "'x' is not a finite number"),
+        ("study.toml", "", "", "check -t wait=1:5:0", "Steps of 0"),
+        ("study.toml", "", "", "ask", "without a simulator"),
+        ("study.toml", "n0 = 20", "n0 = ", "check", "not valid TOML"),
+        ("study.toml", "alpha", "alfa", "check", "Did you mean 'alpha'"),
+        ("study.toml", "tolerance = 0.05", "", "check", "needs 'tolerance'"),
+        ("study.toml", "tolerance = 0.05", 'tolerance = "5%"', "check", "'5%'"),
+        ("study.toml", '"at most"', '"atmost"', "check", "Did you mean 'at most'"),
+        ("study.toml", '"wait"', '["wait"]', "check", "name of an output"),
+        ("study.toml", "function =", "func =", "check", "Did you mean 'function'"),
+        ("study.toml", "model:simulate", "modle:simulate", "check", "Cannot import 'modle'"),
+        ("study.toml", "model:simulate", "model:simulat", "check", "Did you mean 'simulate'"),
+        ("study.toml", 'function = "model:simulate"', 'model = "normal"', "check", "needs 'means'"),
+        ("model.py", "import heapq", "import heapq,", "check", "SyntaxError"),
+        ("model.py", '"speed"]', '"sped"]', "check", "model.py, line 7"),
+    ],
+)
+def test_a_mistake_gets_a_message_and_no_traceback(run, tmp_path, file, old, new, command, message):
+    run("init")
+    (tmp_path / file).write_text((tmp_path / file).read_text().replace(old, new))
+    assert message in run(command, expect=1)
+    assert message in run(f"{command} --json", expect=1)["error"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code"),
+    [(["--help"], 0), (["tell", "--help"], 0), (["reproduce", "9"], 2), ([], 2)],
+)
+def test_help_and_usage(arguments, code, capsys):
+    with pytest.raises(SystemExit) as caught:
+        main(arguments)
+    assert caught.value.code == code
+    assert "usage: simprune" in "".join(capsys.readouterr())
+
+
+def test_reproduce_sets_the_papers_figures_beside_ours(run):
+    assert "| CM         | survivors of pass 1 |  1.00 | 1.0000 |" in run("reproduce 3 --macro 5")
+    assert "910 (914)" in run("reproduce 6")
+    assert all(cell["ours"] == cell["paper"] for cell in run("reproduce 7 --json")["7"])

@@ -1,0 +1,131 @@
+"""Nothing about how work is done may change a result."""
+
+import signal
+import time
+
+import numpy as np
+import pytest
+
+import simprune as sp
+from helpers import (
+    CALLS,
+    GRIDS,
+    answer,
+    assert_same_state,
+    noisy,
+    noisy_blocks,
+    normal_model,
+    run_python,
+    small_study,
+    start_python,
+)
+from simprune._paper import inventory
+
+pytestmark = pytest.mark.usefixtures("doubts_expected")
+
+
+def correlated_study(**options):
+    means = np.random.default_rng(0).uniform(0, 1.6, (300, 2))
+    model = sp.models.Normal(means, sd=[1, 2], corr=0.6, names=["a", "b"])
+    study = sp.Study(
+        model, constraints=[sp.AtMost("a", 0.05), sp.AtLeast("b", 0.1)], seed=3, **options
+    )
+    return study, GRIDS
+
+
+def inventory_study(**options):
+    model = sp.models.Inventory(inventory.model().policies[200:700:10], warmup=37, periods=41)
+    constraints = [sp.AtMost("shortage", 0.01, support=(0, 1)), sp.AtMost("cost", 0.2)]
+    return sp.Study(model, constraints=constraints, seed=3, **options), inventory.GRIDS
+
+
+@pytest.mark.parametrize("call", ["check", "tighten", "frontier"])
+@pytest.mark.parametrize("make", [correlated_study, inventory_study])
+@pytest.mark.parametrize("batch", [1, 3])
+def test_threads_and_simd_change_no_bit(make, call, batch, monkeypatch):
+    def run(workers):
+        study, grids = make(workers=workers, batch=batch)
+        return study, answer(getattr(study, call)(grids))
+
+    expected, expected_answer = run(1)
+    outcomes = [run(2), run(7)]
+    monkeypatch.setenv("SIMPRUNE_PORTABLE", "1")
+    for study, found in [*outcomes, run(2)]:
+        assert_same_state(study, expected)
+        assert found == expected_answer
+
+
+def test_a_budget_stops_at_the_same_place_on_any_number_of_threads():
+    one, many = (correlated_study(workers=workers)[0] for workers in (1, 5))
+    assert [study.check(GRIDS, max_replications=123_457).replications for study in (one, many)] == [
+        123_457
+    ] * 2
+    assert_same_state(one, many)
+
+
+@pytest.mark.parametrize("call", CALLS)
+@pytest.mark.parametrize("simulator", [noisy, noisy_blocks, normal_model()])
+@pytest.mark.parametrize("batch", [1, 4])
+def test_many_small_budgets_end_as_one_call_does(simulator, call, batch):
+    whole, pieces = small_study(simulator, batch=batch), small_study(simulator, batch=batch)
+    expected = CALLS[call](whole)
+    while not (result := CALLS[call](pieces, max_replications=37)).complete:
+        assert result.replications == 37
+    assert answer(result) == answer(expected)
+    assert_same_state(pieces, whole)
+    assert sum(step.replications for step in pieces.history) == whole.replications
+
+
+@pytest.mark.parametrize("simulator", [noisy, noisy_blocks, normal_model()])
+def test_timeouts_and_interrupts_change_nothing(simulator):
+    def interrupt(progress):
+        if progress.open:
+            raise KeyboardInterrupt
+
+    whole, broken = small_study(simulator), small_study(simulator, progress=interrupt)
+    expected = whole.check(GRIDS)
+    assert not whole.check({"a": 0.01}, timeout=0).replications
+    with pytest.raises(KeyboardInterrupt):
+        broken.check(GRIDS, max_replications=150)
+    while True:
+        try:
+            result = broken.check(GRIDS, timeout=0.002)
+            break
+        except KeyboardInterrupt:
+            pass
+    assert answer(result) == answer(expected)
+    assert_same_state(broken, whole)
+
+
+def test_ctrl_c_stops_an_endless_native_pass_and_leaves_the_study_usable():
+    process = start_python("""
+        import warnings, simprune as sp
+        warnings.simplefilter("ignore")
+        def make(**options):
+            constraints = [sp.AtMost("y1", 1e-7)]
+            return sp.Study(sp.models.Normal([0, 0, 0]), constraints=constraints, seed=1, **options)
+        reports = []
+        def announce(report):
+            if not reports:
+                print(flush=True)
+            reports.append(report)
+        study = make(progress=announce)
+        try:
+            study.check({"y1": 0})
+        except KeyboardInterrupt:
+            print(study.replications > 0, study.history[-1].complete)
+        print(study.check({"y1": [-1e6, 1e6]}).decisions["y1"].tolist())
+    """)
+    process.stdout.readline()
+    time.sleep(0.1)
+    process.send_signal(signal.SIGINT)
+    assert process.communicate(timeout=60)[0] == "True False\n[[0, 1], [0, 1], [0, 1]]\n"
+
+
+def test_import_leaves_heavy_packages_alone():
+    output = run_python("""
+        import simprune as sp
+        sp.Study(sp.models.Normal([0]), constraints=[sp.AtMost("y1", 1)]).check({"y1": 1}).decisions
+        print({"pandas", "matplotlib", "numba", "loky", "tqdm"} & set(sys.modules))
+    """)
+    assert output == "set()\n"

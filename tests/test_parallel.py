@@ -1,0 +1,266 @@
+"""One conformance suite for every way to run a Python simulator, and what can go wrong there."""
+
+import collections
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import ciw
+import numpy as np
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+import simprune as sp
+from helpers import (
+    CALLS,
+    CONSTRAINTS,
+    GRIDS,
+    answer,
+    assert_same_state,
+    noisy,
+    noisy_blocks,
+    small_study,
+    start_python,
+    wait_until,
+)
+
+pytestmark = pytest.mark.usefixtures("doubts_expected")
+
+
+def globally_seeded(mean, rng):
+    ciw.seed(sp.integer_seed(rng))
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(1)],
+        service_distributions=[ciw.dists.Exponential(2)],
+        number_of_servers=[1],
+    )
+    simulation = ciw.Simulation(network)
+    simulation.simulate_until_max_customers(6)
+    records = simulation.get_all_records()
+    return mean + records[-1].service_time - 0.5, mean + records[0].arrival_date - 1
+
+
+CASES = {
+    "plain": (noisy, {}),
+    "spawning lambda": (
+        lambda mean, rng: [mean + child.normal() for child in rng.spawn(2)],
+        {"crn": True},
+    ),
+    "vectorized": (noisy_blocks, {"batch": 3}),
+    "ciw": (globally_seeded, {}),
+    "support": (
+        lambda mean, rng: (2 * (rng.random() < mean / 2), mean + rng.normal()),
+        {"constraints": [sp.AtMost("a", 0.3, support=(0, 2)), CONSTRAINTS[1]], "batch": 2},
+    ),
+}
+
+
+@pytest.fixture(scope="module")
+def dask_client():
+    # Two threads a worker, on which a globally seeded model would go wrong if given the chance.
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 2,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def spawned_executor():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
+        yield executor
+
+
+@pytest.fixture(params=["workers", "dask_client", "spawned_executor"])
+def parallel(request):
+    if request.param == "workers":
+        return {"workers": 2}
+    return {"executor": request.getfixturevalue(request.param)}
+
+
+@pytest.mark.parametrize("call", CALLS)
+@pytest.mark.parametrize("case", CASES)
+def test_parallel_equals_serial(parallel, case, call):
+    simulator, options = CASES[case]
+    serial = small_study(simulator, **options)
+    with small_study(simulator, **options, **parallel) as study:
+        assert CALLS[call](study, max_replications=130).replications == 130
+        assert answer(CALLS[call](study)) == answer(CALLS[call](serial))
+        assert_same_state(study, serial)
+
+
+def test_one_hard_system_fills_every_worker_and_nothing_is_run_twice():
+    runs, together = collections.Counter(), threading.Barrier(8, timeout=30)
+
+    def simulator(mean, rng):
+        runs[sp.integer_seed(rng)] += 1
+        # Past the first stage, eight replications must be under way at once to get through.
+        if 40 < next(tickets) <= 48:
+            together.wait()
+        time.sleep(0.002)
+        return noisy(mean, rng)
+
+    tickets, options = iter(range(1, 10**6)), {"systems": [0], "constraints": [sp.AtMost("a", 0.1)]}
+    serial = small_study(**options)
+    with ThreadPoolExecutor(8) as executor:
+        study = small_study(simulator, executor=executor, **options)
+        for thresholds in ({"a": 0.15}, {"a": [0, 0.05, -0.05]}):
+            assert answer(study.check(thresholds)) == answer(serial.check(thresholds))
+    assert set(runs.values()) == {1}
+    assert study.simulated == runs.total() >= study.replications == serial.replications
+
+
+class CountsArrivals:
+    def __init__(self, folder):
+        self.folder = folder
+
+    def __setstate__(self, state):
+        self.folder = state["folder"]
+        with Path(self.folder, str(os.getpid())).open("a") as log:
+            log.write("x")
+
+    def __call__(self, mean, rng):
+        return noisy(mean, rng)
+
+
+def test_each_worker_loads_the_simulator_once(parallel, tmp_path):
+    with small_study(CountsArrivals(tmp_path), **parallel) as study:
+        study.check(GRIDS)
+        study.check({"a": np.arange(0, 2, 0.1)})
+    assert {log.read_text() for log in tmp_path.iterdir()} == {"x"}
+
+
+def seed_of(system, replication):
+    return small_study(lambda _, rng: (sp.integer_seed(rng), 0)).observations(
+        system, replication, 1
+    )[0, 0]
+
+
+def failing_at(system, replication, fault, switch):
+    target = seed_of(system, replication)
+
+    def simulator(mean, rng):
+        if sp.integer_seed(rng) == target and switch.exists():
+            return fault()
+        return noisy(mean, rng)
+
+    switch.touch()
+    return simulator
+
+
+def assert_ends_as_unbroken(study):
+    unbroken = small_study()
+    assert answer(study.check(GRIDS)) == answer(unbroken.check(GRIDS))
+    assert_same_state(study, unbroken)
+
+
+class Unpicklable(Exception):
+    def __init__(self, code, detail):
+        super().__init__(f"{code} {detail}")
+
+
+def raise_unpicklable():
+    raise Unpicklable(7, "jammed")
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        (lambda: 1 / 0, ZeroDivisionError),
+        (lambda: (0, np.nan), type(None)),
+        (raise_unpicklable, Exception),
+    ],
+)
+def test_a_failure_in_a_worker_is_named_and_loses_nothing(parallel, fault, cause, tmp_path):
+    with small_study(failing_at(2, 23, fault, tmp_path / "broken"), **parallel) as study:
+        with pytest.raises(sp.SimulatorError, match=r"system 2 \(0\.8\), replication 23") as caught:
+            study.check(GRIDS)
+        assert isinstance(caught.value.__cause__, cause)
+        (tmp_path / "broken").unlink()
+        assert_ends_as_unbroken(study)
+
+
+@pytest.mark.parametrize("fault", [lambda: 1 / 0, lambda: (np.nan, 0)])
+def test_a_failure_past_the_stopping_stage_is_no_error(fault, tmp_path):
+    serial = small_study()
+    serial.check(GRIDS)
+    with ThreadPoolExecutor(16) as executor:
+        simulator = failing_at(1, serial.summary().r[2], fault, tmp_path / "broken")
+        assert_ends_as_unbroken(small_study(simulator, executor=executor))
+
+
+def test_a_killed_workers_task_is_retried(tmp_path):
+    switch = tmp_path / "broken"
+
+    def die_once():
+        switch.unlink()
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    with small_study(failing_at(2, 23, die_once, switch), workers=2) as study:
+        assert_ends_as_unbroken(study)
+    assert not switch.exists()
+
+
+def test_a_replication_that_keeps_killing_workers_is_named(tmp_path):
+    with small_study(
+        failing_at(2, 23, lambda: os._exit(9), tmp_path / "broken"), workers=2
+    ) as study:
+        with pytest.raises(
+            sp.SimulatorError,
+            match=r"died each of the 3 times .* system 2 \(0\.8\), replication 23",
+        ):
+            study.check(GRIDS)
+        (tmp_path / "broken").unlink()
+        assert_ends_as_unbroken(study)
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_no_worker_is_left_behind(how, tmp_path):
+    source = """
+        import os, pathlib, time
+        from helpers import GRIDS, small_study
+        folder = pathlib.Path(sys.argv[1])
+        def endless(mean, rng):
+            (folder / str(os.getpid())).touch()
+            time.sleep(600)
+        study = small_study(endless, workers=2)
+        try:
+            study.check(GRIDS)
+        except KeyboardInterrupt:
+            time.sleep(600)
+    """
+    with start_python(source, tmp_path) as process:
+        try:
+            wait_until(lambda: len(list(tmp_path.iterdir())) == 2)
+            process.send_signal(how)
+            wait_until(lambda: all(is_gone(int(mark.name)) for mark in tmp_path.iterdir()))
+            assert how == signal.SIGKILL or process.poll() is None
+        finally:
+            process.kill()
+
+
+def test_what_cannot_reach_the_workers_is_explained():
+    lock = threading.Lock()
+    with pytest.raises(TypeError, match="cannot be sent to workers"):
+        small_study(lambda mean, rng: lock and noisy(mean, rng), workers=2).check(GRIDS)
+    with ThreadPoolExecutor(1) as executor:
+        study = small_study(executor=executor)
+    with pytest.raises(sp.SimulatorError, match="executor is running"):
+        study.check(GRIDS)
+    with pytest.raises(ValueError, match="Python simulators only"):
+        small_study(sp.models.Normal(np.zeros((5, 2)), names=["a", "b"]), executor=executor)
