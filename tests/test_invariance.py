@@ -2,6 +2,8 @@
 
 import signal
 import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -120,6 +122,18 @@ def test_ctrl_c_stops_an_endless_native_pass_and_leaves_the_study_usable():
     time.sleep(0.1)
     process.send_signal(signal.SIGINT)
     assert process.communicate(timeout=60)[0] == "True False\n[[0, 1], [0, 1], [0, 1]]\n"
+
+
+def test_another_thread_can_watch_a_native_pass():
+    study = sp.Study(sp.models.Normal([0, 0]), constraints=[sp.AtMost("y1", 1e-7)], seed=1)
+    with ThreadPoolExecutor(1) as executor, warnings.catch_warnings():
+        warnings.simplefilter("ignore", sp.LongRunWarning)
+        call = executor.submit(study.check, {"y1": 0}, max_replications=2 * 10**8)
+        seen = []
+        while not call.done():
+            seen.append(study.replications)
+            time.sleep(0.01)
+    assert any(0 < count < call.result().replications for count in seen)
 
 
 def test_import_leaves_heavy_packages_alone():

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,9 @@ def test_results_are_snapshots_that_cannot_be_changed():
         partial.decisions["a"][0, 0] = 1
     with pytest.raises(dataclasses.FrozenInstanceError):
         partial.complete = True
+    with pytest.raises(TypeError, match="cannot be changed"):
+        study.history[0].thresholds["a"] = (1,)
+    assert answer(pickle.loads(pickle.dumps(partial))) == answer(partial)
 
 
 def test_prune_sets_aside_only_what_is_known_and_restore_undoes_it():

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._arrays import Ints
 from ._errors import InvalidValueError
 from ._execution.runners import consume_backlog
 from ._kernel import FrontierTooLarge
 from ._ledger import Ledger
 from ._requests import goal_of
 from ._simulators.streams import integer_seeds
+from ._types import Ints
 
 if TYPE_CHECKING:
     import pandas as pd

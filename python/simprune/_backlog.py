@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ._arrays import Floats
 from ._kernel import BadObservation, Kernel
+from ._types import Floats
 
 
 class Backlog:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._arrays import Bools, Floats, Ints
 from ._kernel import MOMENT_WINDOW
 from ._ledger import Ledger
+from ._types import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 from typing import TypeAlias, final
 
-from ._arrays import Bools, Floats, Ints
+from ._types import Bools, Floats, Ints
 
 __version__: str
 CELL_FIELDS: int

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ._arrays import Bools
 from ._backlog import Backlog
 from ._kernel import Kernel
 from ._requests import Request
 from ._settings import Settings
 from ._systems import Systems
+from ._types import Bools
 
 
 @dataclass(frozen=True)

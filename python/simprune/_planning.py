@@ -4,13 +4,11 @@ import dataclasses
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from . import _simulators
-from ._arrays import Floats, Ints
 from ._call import Budget, Call
 from ._errors import InvalidValueError
 from ._execution import Execution
@@ -22,6 +20,7 @@ from ._results import wording
 from ._results.base import Described
 from ._settings import Settings
 from ._simulators.base import Model
+from ._types import Floats, FrozenDict, Ints
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -115,7 +114,7 @@ def plan(
     }
     remaining = outlook.remaining() if ledger.kernel.total else by_n0[settings.n0]
     best = min(by_n0, key=by_n0.__getitem__)
-    return Forecast(remaining, remaining * pace, best, MappingProxyType(by_n0), spent)
+    return Forecast(remaining, remaining * pace, best, FrozenDict(by_n0), spent)
 
 
 class _Outlook:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from ._constraints import Constraint
 from ._errors import InvalidTypeError, InvalidValueError
 from ._kernel import Goal
 from ._settings import Settings
+from ._types import FrozenDict
 
 ORDERS = ("equal", "ranked", "violation")
 DEFAULT_MAX_POINTS = 1000
@@ -63,7 +63,7 @@ def check(thresholds: object, settings: Settings) -> Request:
     lists = _threshold_lists(thresholds, settings)
     if not any(lists.values()):
         raise InvalidValueError(f"There are no thresholds to check. {_example(settings)}")
-    return Request("check", MappingProxyType({name: qs for name, qs in lists.items() if qs}))
+    return Request("check", FrozenDict({name: qs for name, qs in lists.items() if qs}))
 
 
 def tighten(grids: object, order: object, settings: Settings) -> Request:
@@ -82,7 +82,7 @@ def tighten(grids: object, order: object, settings: Settings) -> Request:
         raise InvalidValueError("order is empty. List at least one combination of thresholds.")
     named = dict.fromkeys(name for each in listed for name in each)
     used = {name: tuple(sorted({each[name] for each in listed if name in each})) for name in named}
-    return Request("tighten", MappingProxyType(used), listed)
+    return Request("tighten", FrozenDict(used), listed)
 
 
 def frontier(grids: object, max_points: object, settings: Settings) -> Request:
@@ -122,7 +122,7 @@ def _listed_combination(given: Any, names: list[str], settings: Settings) -> Com
             )
         given = dict(zip(names, values, strict=True))
     fixed = {each.name: each.fixed for each in settings.constraints if each.fixed is not None}
-    return MappingProxyType({**combination(given, settings), **fixed})
+    return FrozenDict({**combination(given, settings), **fixed})
 
 
 def _grids(given: object, settings: Settings) -> Thresholds:
@@ -134,7 +134,7 @@ def _grids(given: object, settings: Settings) -> Thresholds:
             raise InvalidValueError(
                 f"The grid of {name!r} is empty. Give it a threshold, or leave the constraint out."
             )
-    return MappingProxyType(grids)
+    return FrozenDict(grids)
 
 
 def _threshold_lists(given: object, settings: Settings) -> dict[str, tuple[float, ...]]:

@@ -3,13 +3,11 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
 from . import _ask, _diagnostics, _planning, _requests, _tables, _tell, _validate
-from ._arrays import Floats, Ints
 from ._call import Budget
 from ._constraints import Constraint
 from ._engine import Engine
@@ -22,6 +20,7 @@ from ._results.passes import Pass
 from ._results.searches import Frontier, Selection, search_result
 from ._results.verdicts import INFEASIBLE, Verdicts
 from ._simulators.base import first_unacceptable
+from ._types import Floats, FrozenDict, Ints
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -202,7 +201,7 @@ class Study:
         with self._engine.changing():
             pruned = ledger.active & (Verdicts.of(ledger).jointly(checked) == INFEASIBLE)
             ledger.active &= ~pruned
-            asked = MappingProxyType({name: (q,) for name, q in checked.items()})
+            asked = FrozenDict({name: (q,) for name, q in checked.items()})
             ledger.history.append(self._engine.record(_requests.Request("prune", asked)))
         return np.flatnonzero(pruned)
 
@@ -211,7 +210,7 @@ class Study:
         with self._engine.changing():
             self._ledger.active[:] = True
             self._ledger.history.append(
-                self._engine.record(_requests.Request("restore", MappingProxyType({})))
+                self._engine.record(_requests.Request("restore", FrozenDict({})))
             )
 
     def ask(self, path: _Path | None = None) -> "pd.DataFrame":

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Ints
 from ._errors import InvalidTypeError, InvalidValueError
+from ._types import Ints
 from ._validate import show
 
 

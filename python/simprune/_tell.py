@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from . import _tables
-from ._arrays import Bools, Floats, Ints
 from ._ask import require_external, seeds
 from ._errors import InvalidValueError
 from ._ledger import Ledger
 from ._simulators.base import first_unacceptable, value_problem
+from ._types import Bools, Floats, Ints
 from ._validate import suggestion
 
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Floats
 from ._errors import InvalidTypeError, InvalidValueError
+from ._types import Floats
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 70

@@ -16,20 +16,24 @@ use crate::run::Run;
 use crate::state::{self, CELL_FIELDS, State};
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
+use pyo3::sync::MutexExt;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 /// At least, tolerance, fixed, support.
 type ConstraintSpec = (bool, f64, bool, Option<(f64, f64)>);
 type Point = (Combination, Vec<u32>);
 
-#[pyclass(module = "simprune._kernel")]
+/// The lock lets another Python thread read the study while a slice runs without the GIL.
+#[pyclass(frozen, module = "simprune._kernel")]
+pub struct Kernel(Mutex<Parts>);
+
 #[derive(Clone)]
-pub struct Kernel {
+struct Parts {
     state: State,
     run: Run,
     feeder: Feeder,
     /// Replications that native sources produced past a stopping stage.
-    #[pyo3(get, set)]
     discarded: u64,
 }
 
@@ -68,33 +72,40 @@ impl Kernel {
             Run::new(Goal::Single(None), &state, None),
             Feeder::new(state.width()),
         );
-        Ok(Self {
+        Ok(Self(Mutex::new(Parts {
             state,
             run,
             feeder,
             discarded: 0,
-        })
+        })))
     }
 
-    fn copy(&self) -> Self {
-        self.clone()
+    fn copy(&self, py: Python) -> Self {
+        Self(Mutex::new(self.lock(py).clone()))
     }
 
     #[getter]
-    fn total(&self) -> u64 {
-        self.state.total
+    fn discarded(&self, py: Python) -> u64 {
+        self.lock(py).discarded
     }
 
-    fn count(&self, system: usize) -> PyResult<u64> {
-        Ok(*self
-            .state
-            .counts
-            .get(system)
-            .ok_or_else(|| no_such("system", system))?)
+    #[setter]
+    fn set_discarded(&self, py: Python, count: u64) {
+        self.lock(py).discarded = count;
+    }
+
+    #[getter]
+    fn total(&self, py: Python) -> u64 {
+        self.lock(py).state.total
+    }
+
+    fn count(&self, py: Python, system: usize) -> PyResult<u64> {
+        Ok(self.lock(py).count(system)?)
     }
 
     fn counts<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<i64>> {
-        PyArray1::from_iter(py, self.state.counts.iter().map(|&count| count as i64))
+        let this = self.lock(py);
+        PyArray1::from_iter(py, this.state.counts.iter().map(|&count| count as i64))
     }
 
     /// One quantity of one constraint for every system, in "at most" form.
@@ -104,6 +115,7 @@ impl Kernel {
         name: &str,
         constraint: usize,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let this = self.lock(py);
         let read: fn(&Cell, &Constraint, u64) -> f64 = match name {
             "mean" => |cell, _, count| cell.mean(count),
             "variance" => |cell, spec, count| {
@@ -128,14 +140,14 @@ impl Kernel {
             counts,
             cells,
             ..
-        } = &self.state;
+        } = &this.state;
         let spec = design
             .constraints
             .get(constraint)
             .ok_or_else(|| no_such("constraint", constraint))?;
         let column = cells[constraint..]
             .iter()
-            .step_by(self.state.width())
+            .step_by(this.state.width())
             .zip(counts);
         Ok(PyArray1::from_iter(
             py,
@@ -150,8 +162,9 @@ impl Kernel {
         first: usize,
         end: usize,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        let width = self.state.width();
-        let cells = self
+        let this = self.lock(py);
+        let width = this.state.width();
+        let cells = this
             .state
             .cells
             .get(first.saturating_mul(width)..end.saturating_mul(width));
@@ -164,138 +177,154 @@ impl Kernel {
     }
 
     fn load(
-        &mut self,
+        &self,
+        py: Python,
         first: usize,
         counts: Vec<u64>,
         fields: PyReadonlyArray1<f64>,
     ) -> PyResult<()> {
-        let (fields, width) = (fields.as_slice()?, self.state.width());
+        let this = &mut *self.lock(py);
+        let (fields, width) = (fields.as_slice()?, this.state.width());
         require(fields.len() == counts.len() * width * CELL_FIELDS, || {
             "the stored state has the wrong size".into()
         })?;
         let cells: Vec<Cell> = fields.as_chunks().0.iter().map(state::decode).collect();
         for ((system, count), cells) in (first..).zip(counts).zip(cells.chunks(width)) {
-            self.state.set(system, count, cells)?;
+            this.state.set(system, count, cells)?;
         }
         Ok(())
     }
 
     /// Replaces the state by first stages with these means and variances, for a forecast.
     fn suppose(
-        &mut self,
+        &self,
+        py: Python,
         means: PyReadonlyArray2<f64>,
         variances: PyReadonlyArray2<f64>,
     ) -> PyResult<()> {
-        let width = self.state.width();
+        let this = &mut *self.lock(py);
+        let width = this.state.width();
         let rows = means
             .as_slice()?
             .chunks(width)
             .zip(variances.as_slice()?.chunks(width));
         for (system, (means, variances)) in rows.enumerate() {
-            projection::suppose(&mut self.state, system, means, variances)?;
+            projection::suppose(&mut this.state, system, means, variances)?;
         }
         Ok(())
     }
 
     fn start(
-        &mut self,
+        &self,
+        py: Python,
         goal: &GoalSpec,
         active: PyReadonlyArray1<bool>,
         budget: Option<u64>,
     ) -> PyResult<()> {
-        self.run = Run::new(
-            goal.start(active.as_slice()?, &self.state)?,
-            &self.state,
+        let this = &mut *self.lock(py);
+        this.run = Run::new(
+            goal.start(active.as_slice()?, &this.state)?,
+            &this.state,
             budget,
         );
-        self.feeder.witness = None;
+        this.feeder.witness = None;
         Ok(())
     }
 
     /// Draws from `source` for about `seconds`, without the GIL. Returns whether to call again.
     fn advance(
-        &mut self,
+        &self,
         py: Python,
         source: &NativeSource,
         threads: usize,
         seconds: f64,
     ) -> PyResult<bool> {
+        let this = &mut *self.lock(py);
         let slice = Duration::try_from_secs_f64(seconds.clamp(0.0, 3600.0)).unwrap_or_default();
         source.with(py, |source| {
             let fits = (source.systems(), source.width())
-                == (self.state.design.systems, self.state.width());
+                == (this.state.design.systems, this.state.width());
             require(fits, || "the source does not fit this study".into())?;
             let mut driver = Driver {
                 source,
                 threads: threads.max(1),
                 generated: 0,
             };
-            let before = self.state.total;
-            let outcome = py.detach(|| driver.advance(&mut self.state, &mut self.run, slice));
-            self.discarded += driver.generated - (self.state.total - before);
+            let before = this.state.total;
+            let outcome = py.detach(|| driver.advance(&mut this.state, &mut this.run, slice));
+            this.discarded += driver.generated - (this.state.total - before);
             Ok(outcome?)
         })
     }
 
     /// The next sweep, as each system with the count it may reach. Empty when nothing can advance.
-    fn sweep(&mut self, stride: u64) -> PyResult<Vec<(u32, u64)>> {
-        self.run.plan_sweep(&self.state, stride, |_| u64::MAX)?;
-        let allotted = self
+    fn sweep(&self, py: Python, stride: u64) -> PyResult<Vec<(u32, u64)>> {
+        let this = &mut *self.lock(py);
+        this.run.plan_sweep(&this.state, stride, |_| u64::MAX)?;
+        let allotted = this
             .run
             .round
             .tasks
             .iter()
-            .filter(|task| task.limit > self.state.counts[task.system as usize]);
+            .filter(|task| task.limit > this.state.counts[task.system as usize]);
         Ok(allotted.map(|task| (task.system, task.limit)).collect())
     }
 
     /// The systems that the goal now waits for; none once it is reached.
-    fn wanted<'py>(&mut self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<i64>>> {
-        self.run.refresh(&self.state)?;
+    fn wanted<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<i64>>> {
+        let this = &mut *self.lock(py);
+        this.run.refresh(&this.state)?;
         Ok(PyArray1::from_iter(
             py,
-            self.run.round.tasks.iter().map(|task| task.system.into()),
+            this.run.round.tasks.iter().map(|task| task.system.into()),
         ))
     }
 
     /// Offers a system its next replications. Returns whether it wants more.
-    fn feed(&mut self, system: usize, rows: PyReadonlyArray2<f64>) -> PyResult<bool> {
+    fn feed(&self, py: Python, system: usize, rows: PyReadonlyArray2<f64>) -> PyResult<bool> {
+        let this = &mut *self.lock(py);
         require(
-            rows.is_c_contiguous() && rows.shape()[1] == self.state.width(),
+            rows.is_c_contiguous() && rows.shape()[1] == this.state.width(),
             || "rows have the wrong layout".into(),
         )?;
-        self.deliver(system, rows.as_slice()?)
+        this.deliver(system, rows.as_slice()?)
     }
 
-    fn feed_one(&mut self, system: usize, row: Vec<f64>) -> PyResult<bool> {
-        require(row.len() == self.state.width(), || {
+    fn feed_one(&self, py: Python, system: usize, row: Vec<f64>) -> PyResult<bool> {
+        let this = &mut *self.lock(py);
+        require(row.len() == this.state.width(), || {
             "the row has the wrong length".into()
         })?;
-        self.deliver(system, &row)
+        this.deliver(system, &row)
     }
 
     /// Brings the goal up to date and says whether it is reached.
-    fn finish(&mut self, py: Python) -> PyResult<bool> {
-        py.detach(|| self.run.refresh(&self.state))?;
-        Ok(self.run.finished)
+    fn finish(&self, py: Python) -> PyResult<bool> {
+        let this = &mut *self.lock(py);
+        py.detach(|| this.run.refresh(&this.state))?;
+        Ok(this.run.finished)
     }
 
     #[getter]
-    fn remaining(&self) -> u64 {
-        self.run.remaining(&self.state)
+    fn remaining(&self, py: Python) -> u64 {
+        let this = self.lock(py);
+        this.run.remaining(&this.state)
     }
 
-    fn open_count(&self) -> usize {
-        self.run.open_tasks(&self.state).count()
+    fn open_count(&self, py: Python) -> usize {
+        let this = self.lock(py);
+        this.run.open_tasks(&this.state).count()
     }
 
-    fn worst_case(&self) -> Option<(f64, usize, usize)> {
-        self.run.worst_case(&self.state)
+    fn worst_case(&self, py: Python) -> Option<(f64, usize, usize)> {
+        let this = self.lock(py);
+        this.run.worst_case(&this.state)
     }
 
     /// A search's certified points, and the combinations it is testing.
-    fn points(&self) -> (Vec<Point>, Vec<Point>) {
-        let Goal::Search(search) = &self.run.goal else {
+    fn points(&self, py: Python) -> (Vec<Point>, Vec<Point>) {
+        let this = self.lock(py);
+        let Goal::Search(search) = &this.run.goal else {
             return Default::default();
         };
         let describe = |groups: &[Group]| {
@@ -308,12 +337,29 @@ impl Kernel {
     }
 
     fn project<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<i64>> {
-        let counts = py.detach(|| projection::project(self.state.clone(), self.run.clone()));
+        let this = self.lock(py);
+        let counts = py.detach(|| projection::project(this.state.clone(), this.run.clone()));
         PyArray1::from_iter(py, counts.into_iter().map(|count| count as i64))
     }
 }
 
 impl Kernel {
+    fn lock(&self, py: Python) -> MutexGuard<'_, Parts> {
+        self.0
+            .lock_py_attached(py)
+            .unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Parts {
+    fn count(&self, system: usize) -> Result<u64, Error> {
+        self.state
+            .counts
+            .get(system)
+            .copied()
+            .ok_or_else(|| no_such("system", system))
+    }
+
     fn deliver(&mut self, system: usize, rows: &[f64]) -> PyResult<bool> {
         let delivery = Delivery {
             rows,

@@ -5,9 +5,9 @@ import heapq
 
 import numpy as np
 
-from .._arrays import Ints
 from .._ledger import Ledger
 from .._simulators.python import PythonSimulator
+from .._types import Ints
 from .throttle import Throttle
 from .worker import Piece
 

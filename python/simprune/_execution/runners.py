@@ -6,11 +6,11 @@ from time import perf_counter
 
 import numpy as np
 
-from .._arrays import Bools, Ints
 from .._backlog import Backlog
 from .._kernel import Kernel, Source
 from .._ledger import Ledger
 from .._simulators.python import PlainSimulator, PythonSimulator
+from .._types import Bools, Ints
 
 
 class Runner(ABC):

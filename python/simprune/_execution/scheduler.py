@@ -7,11 +7,11 @@ from time import perf_counter
 
 import numpy as np
 
-from .._arrays import Ints
 from .._errors import SimulatorError
 from .._ledger import Ledger
 from .._simulators.base import KEPT
 from .._simulators.python import PythonSimulator
+from .._types import Ints
 from .claims import Claims
 from .pools import Pending, Pool, WorkerDied
 from .runners import Runner, consume_backlog

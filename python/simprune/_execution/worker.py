@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats
 from .._errors import SimulatorError
 from .._simulators.python import PythonSimulator
+from .._types import Floats
 
 _MOST_CACHED = 8
 _simulators: OrderedDict[str, PythonSimulator] = OrderedDict()

@@ -3,9 +3,9 @@
 import functools
 from typing import Any
 
-from .._arrays import Floats
 from .._constraints import AtMost
 from .._study import Study
+from .._types import Floats
 from ..models import Inventory
 
 CONSTRAINTS = (AtMost("shortage", tolerance=0.001), AtMost("cost", tolerance=0.1))

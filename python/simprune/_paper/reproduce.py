@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats
 from .._errors import GuaranteeWarning
+from .._types import Floats
 from . import inventory
 from .tables import EXACT, PAPER_MACROS, RATIO, SIMULATED, Experiment, Figure
 

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from .. import _diagnostics
-from .._arrays import Floats
 from .._errors import InvalidTypeError, InvalidValueError
 from .._ledger import Ledger
 from .._results import summary, wording
 from .._results.verdicts import Verdicts
+from .._types import Floats
 from .._validate import show
 
 _MOST_SYSTEMS = 200_000

@@ -4,15 +4,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _requests
-from .._arrays import Bools, Floats, Ints, read_only
 from .._errors import InvalidValueError
+from .._types import Bools, Floats, FrozenDict, Ints, read_only
 from . import wording
 from .base import Result
 from .verdicts import FEASIBLE, OPEN, Verdicts
@@ -37,7 +36,7 @@ class Pass(Result):
     def thresholds(self) -> Mapping[str, Floats]:
         """The thresholds of each constraint in this pass, ascending."""
         arrays = {name: read_only(np.array(values)) for name, values in self._thresholds.items()}
-        return MappingProxyType(arrays)
+        return FrozenDict(arrays)
 
     @cached_property
     def decisions(self) -> Mapping[str, NDArray[np.int8]]:
@@ -48,7 +47,7 @@ class Pass(Result):
         arrays = {
             name: read_only(self._verdicts.at(name, qs)) for name, qs in self.thresholds.items()
         }
-        return MappingProxyType(arrays)
+        return FrozenDict(arrays)
 
     @property
     def guarantee(self) -> str:

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, read_only
 from .._ledger import Ledger
 from .._requests import Combination, Request, from_kernel, tight_to_loose
 from .._settings import Settings
+from .._types import Floats, Ints, read_only
 from . import wording
 from .base import Context, Result
 

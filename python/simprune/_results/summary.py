@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import Floats
 from .._ledger import Ledger
+from .._types import Floats
 
 if TYPE_CHECKING:
     import pandas as pd

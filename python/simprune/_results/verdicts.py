@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Floats
 from .._ledger import Ledger
 from .._settings import Settings
+from .._types import Floats
 
 FEASIBLE, INFEASIBLE, OPEN = 1, 0, -1
 

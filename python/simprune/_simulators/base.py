@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._arrays import Floats
 from .._errors import InvalidValueError, OutputError, SimulatorError
 from .._kernel import LARGEST_OBSERVATION, Source
 from .._settings import Settings
 from .._systems import Systems
+from .._types import Floats
 
 KEPT = "All earlier work is kept; mend the simulator and make the same call again."
 

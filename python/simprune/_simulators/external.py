@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._arrays import Floats
 from .._errors import InvalidValueError
 from .._ledger import Ledger
+from .._types import Floats
 from .base import Simulator
 
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
 from .._errors import InvalidTypeError, OutputError, SimulatorError
 from .._settings import Settings
 from .._systems import Systems
+from .._types import Floats
 from .._validate import show
 from . import outputs
 from .base import KEPT, Simulator

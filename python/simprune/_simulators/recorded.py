@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from .. import _tables, _validate
-from .._arrays import Floats, Ints
 from .._errors import InvalidValueError
 from .._kernel import Source
 from .._settings import Settings
 from .._systems import Systems, is_frame
+from .._types import Floats, Ints
 from .base import Model
 
 

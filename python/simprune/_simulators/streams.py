@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
-from .._arrays import Ints
 from .._errors import InvalidTypeError
 from .._settings import Settings
+from .._types import Ints
 from .._validate import show
 
 _SEED_MASK = 2**30 - 1

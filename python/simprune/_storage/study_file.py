@@ -8,7 +8,6 @@ import sqlite3
 import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from .._errors import InvalidTypeError, StudyFileError, StudyMismatchError
 from .._kernel import CELL_FIELDS, __version__
 from .._ledger import Ledger, Step
 from .._settings import Settings
+from .._types import FrozenDict
 from .._validate import show
 from .database import Database, damaged
 from .header import Header
@@ -165,7 +165,7 @@ def _put(connection: sqlite3.Connection, table: str, keys: tuple[Any, ...], cont
 
 
 def _json(value: object) -> bytes:
-    return json.dumps(value, default=dict, separators=(",", ":")).encode()
+    return json.dumps(value, separators=(",", ":")).encode()
 
 
 def _step(plain: Mapping[str, Any]) -> Step:
@@ -173,6 +173,6 @@ def _step(plain: Mapping[str, Any]) -> Step:
     order = plain["order"]
     return dataclasses.replace(
         step,
-        thresholds=MappingProxyType({name: tuple(qs) for name, qs in step.thresholds.items()}),
-        order=tuple(map(MappingProxyType, order)) if isinstance(order, list) else order,
+        thresholds=FrozenDict({name: tuple(qs) for name, qs in step.thresholds.items()}),
+        order=tuple(map(FrozenDict, order)) if isinstance(order, list) else order,
     )

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from .. import _validate
-from .._arrays import Floats
 from .._errors import InvalidValueError, MissingExtraError
+from .._types import Floats
 from . import numerals
 from .decoding import decode
 from .table import Table

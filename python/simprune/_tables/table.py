@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .. import _validate
-from .._arrays import Floats
 from .._errors import InvalidTypeError, InvalidValueError
 from .._systems import is_frame
+from .._types import Floats
 
 
 class Table(ABC):

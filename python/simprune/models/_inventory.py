@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _validate
-from .._arrays import Floats
 from .._errors import InvalidValueError
 from .._kernel import Source
 from .._settings import Settings, portable
 from .._simulators.base import Model
 from .._systems import Systems
+from .._types import Floats
 
 _OUTPUTS = ("shortage", "cost")
 

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _validate
-from .._arrays import Floats, read_only
 from .._errors import InvalidValueError
 from .._kernel import Source
 from .._settings import Settings, portable
 from .._simulators.base import Model
 from .._systems import Systems, is_frame
+from .._types import Floats, read_only
 
 
 class Normal(Model):
