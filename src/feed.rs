@@ -61,7 +61,7 @@ impl Feeder {
             rule,
         } = subject;
         self.cells.copy_from_slice(cells);
-        let (pace, mut count) = (source.pace(), *stored_count);
+        let (pace, largest, mut count) = (source.pace(), source.largest(), *stored_count);
         let limit = if let Rule::Count(wanted) = rule {
             limit.min(*wanted)
         } else {
@@ -81,7 +81,7 @@ impl Feeder {
             self.generated += size as u64;
             self.since_clock_check += size as u64;
 
-            let bad = self.first_bad(design, size);
+            let bad = self.first_bad(design, size, largest);
             count += self.consume(design, rule, count, bad.map_or(size, |(row, _)| row));
             if let Some((row, constraint)) = bad
                 && !rule.is_met(count, &self.cells, &mut self.witness)
@@ -103,7 +103,7 @@ impl Feeder {
     }
 
     /// The row and column of the first value that its constraint does not accept.
-    fn first_bad(&self, design: &Design, size: usize) -> Option<(usize, usize)> {
+    fn first_bad(&self, design: &Design, size: usize, largest: f64) -> Option<(usize, usize)> {
         let columns = self
             .block
             .columns()
@@ -113,6 +113,9 @@ impl Feeder {
         let bad_rows = columns.filter_map(|(index, (column, constraint))| {
             let (low, high) = constraint.accepts;
             let accepts = |value: f64| (low <= value) & (value <= high);
+            if accepts(-largest) && accepts(largest) {
+                return None;
+            }
             let column = &column[..size];
             let accepted = design.backend.vectorize(
                 #[inline(always)]

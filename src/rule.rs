@@ -26,10 +26,13 @@ impl Rule {
     pub fn is_met(&self, count: u64, cells: &[Cell], witness: &mut Witness) -> bool {
         match self {
             Self::Thresholds(lists) => {
-                if witness.is_none_or(|(constraint, q)| cells[constraint].verdict(q).is_some()) {
-                    *witness = open_threshold(lists, cells);
+                if witness.is_some_and(|(constraint, q)| cells[constraint].verdict(q).is_none()) {
+                    return false;
                 }
-                witness.is_none()
+                // The last witness stays: it is open again if the feeder undoes a stride.
+                let open = open_threshold(lists, cells);
+                *witness = open.or(*witness);
+                open.is_none()
             }
             Self::Combination(combination) => joint_verdict(combination, cells).is_some(),
             Self::Count(wanted) => count >= *wanted,
@@ -67,6 +70,9 @@ pub fn infeasible_count(thresholds: &[f64], cell: &Cell) -> usize {
 }
 
 fn open_run<'a>(thresholds: &'a [f64], cell: &Cell) -> &'a [f64] {
+    if cell.is_frozen() {
+        return &[];
+    }
     let rest = &thresholds[infeasible_count(thresholds, cell)..];
     match rest.first() {
         Some(&q) if cell.verdict(q).is_some() => &[],

@@ -64,6 +64,11 @@ pub trait Source: Sync {
         Pace::CHEAP
     }
 
+    /// No output is larger than this in size, or NaN. It spares the feeder its check.
+    fn largest(&self) -> f64 {
+        f64::INFINITY
+    }
+
     /// How many replications the system has in all.
     fn available(&self, _system: usize) -> u64 {
         u64::MAX

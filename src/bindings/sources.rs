@@ -184,14 +184,12 @@ impl NativeSource {
                 || format!("system {system} has fewer than {count} replications"),
             )?;
             let (mut block, size) = (Block::new(source.width()), source.pace().block);
-            for start in (0..count).step_by(size) {
-                source.fill(
-                    system,
-                    start,
-                    size.min((count - start) as usize),
-                    &mut block,
-                );
-            }
+            py.detach(|| {
+                for start in (0..count).step_by(size) {
+                    let size = size.min((count - start) as usize);
+                    source.fill(system, start, size, &mut block);
+                }
+            });
             Ok(())
         })
     }

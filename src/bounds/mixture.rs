@@ -38,8 +38,10 @@ impl Mixture {
         let r = count as f64;
         let total = ((shift - self.low) / self.width * r + sum / self.width).clamp(0.0, r);
         let allowance = self.least_depth(r) * (1.0 - 1e-6) / r;
-        let is_short =
-            |end: f64| surely_inside((end - self.low) / self.width, total / r, allowance);
+        let is_short = |end: f64| {
+            let p = (end - self.low) / self.width;
+            surely_inside(p, total / r, allowance) || self.is_well_inside(p, total / r, r)
+        };
         match (
             is_short(best.0 - self.tolerance),
             is_short(best.1 + self.tolerance),
@@ -55,6 +57,15 @@ impl Mixture {
     #[inline]
     fn least_depth(&self, r: f64) -> f64 {
         self.level + 0.5 * ln_from_below(FRAC_PI_2 * r)
+    }
+
+    /// A sharper test than [`surely_inside`], still several times cheaper than a root.
+    #[inline(never)]
+    fn is_well_inside(&self, p: f64, mean: f64, r: f64) -> bool {
+        let divergence =
+            || mean * log1p((mean - p) / p) + (1.0 - mean) * log1p((p - mean) / (1.0 - p));
+        let depth = || self.level + 0.5 * log(FRAC_PI_2 * r);
+        0.0 < p && p < 1.0 && r * divergence() < depth() * (1.0 - 1e-6)
     }
 
     #[inline(never)]
@@ -176,11 +187,12 @@ mod tests {
 
     #[test]
     fn the_shortcut_never_passes_a_point_outside_the_interval() {
-        let mut passed = 0;
+        let (mixture, mut passed) = (Mixture::new(0.05, 0.0, 1.0, 0.0), 0);
         for (total, r) in cases() {
             let allowance = (log(20.0) + 0.5 * ln_from_below(FRAC_PI_2 * r)) / r;
             for p in (1..20_000).map(|i| f64::from(i) / 20_000.0) {
-                if surely_inside(p, total / r, allowance) {
+                if surely_inside(p, total / r, allowance) || mixture.is_well_inside(p, total / r, r)
+                {
                     passed += 1;
                     assert!(log_evidence(total, r, p) < log(20.0), "{total} {r} {p}");
                 }

@@ -152,13 +152,24 @@ impl Cell {
     }
 
     fn step_through(&mut self, spec: &Constraint, backend: Backend, count: u64, values: &[f64]) {
-        let mut done = match &spec.region {
-            _ if values.len() < 4 || self.is_frozen() => 0,
-            Region::Triangle(triangle) => {
-                scan::triangle(self, triangle, backend, spec.sign, count, values)
+        // Where the bounds cross, ever shorter scans close in on the stage.
+        let (mut done, mut stride) = (0, values.len());
+        while stride.min(values.len() - done) >= 4 && !self.is_frozen() {
+            let (count, part) = (
+                count + done as u64,
+                &values[done..values.len().min(done + stride)],
+            );
+            let taken = match &spec.region {
+                Region::Triangle(region) => {
+                    scan::triangle(self, region, backend, spec.sign, count, part)
+                }
+                Region::Mixture(region) => scan::mixture(self, region, spec.sign, count, part),
+            };
+            done += taken;
+            if taken == 0 {
+                stride = part.len() / 4;
             }
-            Region::Mixture(mixture) => scan::mixture(self, mixture, spec.sign, count, values),
-        };
+        }
         let mut sum = self.sum;
         while done < values.len() && !self.is_frozen() {
             sum += spec.sign * values[done] - self.shift;

@@ -14,6 +14,7 @@ pub struct Normal {
     /// The rows of `L`, one per output of the model.
     factor: Vec<Vec<f64>>,
     outputs: Vec<usize>,
+    largest: f64,
     streams: Streams,
     backend: Backend,
 }
@@ -42,7 +43,12 @@ impl Normal {
             )
         })?;
         super::check_outputs(&outputs, size)?;
+        // A sum, unlike a maximum, passes a NaN on.
+        let total = |values: &[f64]| values.iter().map(|value| value.abs()).sum::<f64>();
+        let largest =
+            total(&means) + normal::LARGEST * total(&deviations) * total(&factor.concat());
         Ok(Self {
+            largest,
             means,
             deviations,
             factor,
@@ -60,6 +66,10 @@ impl Source for Normal {
 
     fn width(&self) -> usize {
         self.outputs.len()
+    }
+
+    fn largest(&self) -> f64 {
+        self.largest
     }
 
     fn fill(&self, system: usize, start: u64, count: usize, block: &mut Block) {

@@ -11,6 +11,8 @@ use std::f32::consts::{FRAC_1_SQRT_2, FRAC_PI_2, LN_2};
 
 /// Variates are made this many at a time.
 pub const GROUP: usize = 16;
+/// No variate is as large as this.
+pub const LARGEST: f64 = 7.55;
 /// Pairs per run of the pipeline below; its arrays stay in the first-level cache.
 const PAIRS: usize = 64;
 const ONE: u32 = 1f32.to_bits();
