@@ -40,6 +40,7 @@ def test_compiled_equals_the_same_function_run_as_python(call, options):
         (lambda system, rng: np.array([len(range(system[0])), 2 * system[1]]), (2, 1.5)),
         (lambda system, rng: {"b": system[1], "a": system[0]}, [2.0, 3.0]),
         (lambda system, rng: Outputs(system.b, True, system.a), Outputs(3, 0, 2.0)),
+        (lambda system, rng: (system[2], system[0]), Outputs(3, 0, 2.0)),
     ],
 )
 def test_systems_and_outputs_come_in_many_forms(function, system):

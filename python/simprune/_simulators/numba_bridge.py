@@ -68,7 +68,7 @@ class Bridge:
         self._callbacks: dict[object, Any] = {}
 
     def callback(self, table: SystemTable, names: tuple[str, ...]) -> Any:
-        key = (table.rows.dtype, table.form, names)
+        key = (table.rows.dtype, table.form, table.named, names)
         if key not in self._callbacks:
             try:
                 self._callbacks[key] = self._compile(table, names)
@@ -85,11 +85,13 @@ class Bridge:
         guard, values = _reader(self.jitted.overloads[arguments].signature.return_type, names)
         fields = [f"record[{name!r}]" for name in table.rows.dtype.names or ()]
         system = {"record": "record", "tuple": f"({', '.join(fields)},)", "single": fields[0]}
+        system["named"] = f"named({', '.join(fields)})"
         # What the model could write to is copied, so that no replication affects another.
         is_writable = table.form == "record" or any(np.ndim(field) for field in table.rows[0])
         scope = {
             "carray": numba.carray,
             "dtype": table.rows.dtype,
+            "named": table.named,
             "model": self.jitted,
             "generator": _generator,
             "float64": np.float64,

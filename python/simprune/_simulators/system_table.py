@@ -16,8 +16,10 @@ class SystemTable:
     """One record per system. `form` says how the simulator receives it."""
 
     rows: NDArray[Any]
-    #: "record", read by name; "tuple"; or "single", a number or an array.
+    #: "record", read by name; "tuple"; "named", a named tuple; or "single", a number or an array.
     form: str
+    #: The class of named tuples.
+    named: Any = None
 
     @classmethod
     def of(cls, items: Sequence[Any]) -> "SystemTable":
@@ -34,17 +36,19 @@ class SystemTable:
         rows = np.zeros(len(items), np.dtype(layout, align=True))
         for name, column in columns.items():
             rows[name] = column
-        return cls(rows, form)
+        return cls(rows, form, type(items[0]) if form == "named" else None)
 
     def item(self, index: int) -> Any:
         record = self.rows[index].copy()
+        if self.named is not None:
+            return self.named(*record)
         return {"record": record, "tuple": tuple(record), "single": record[0]}[self.form]
 
 
 def _fields(item: Any) -> tuple[str, dict[str, Any]]:
     if hasattr(item, "_asdict"):
-        item = item._asdict()
-    elif dataclasses.is_dataclass(item) and not isinstance(item, type):
+        return "named", item._asdict()
+    if dataclasses.is_dataclass(item) and not isinstance(item, type):
         item = dataclasses.asdict(item)
     if isinstance(item, Mapping) and item:
         return "record", {str(name): value for name, value in item.items()}
