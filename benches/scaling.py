@@ -1,5 +1,6 @@
 """Worker processes, the scheduler's ceiling and the cost of saving. Run with `make bench`."""
 
+import logging
 import statistics
 import sys
 import tempfile
@@ -49,7 +50,8 @@ def consumed(*arguments, **options):
 
 
 def processes():
-    problems = {"20 systems": (np.linspace(0, 1, 20), 0.25), "one hard system": ([0.25], 0.045)}
+    """Runs of about 20 seconds in series, and the fixed cost that shorter ones would feel."""
+    problems = {"30 systems": (np.linspace(0, 1, 30), 0.25), "one hard system": ([0.25], 0.02)}
     for name, problem in problems.items():
         times = medians(
             {n: lambda n=n, problem=problem: consumed(busy, *problem, workers=n) for n in (1, 2)},
@@ -57,13 +59,20 @@ def processes():
         )
         faster(f"5 ms simulator, {name}, two workers", times[2], "serial", times[1], at_least=1.8)
 
+    def start():
+        with study_of(busy, [0.25], 0.02, workers=2) as study:
+            return study.check(THRESHOLDS, max_replications=2).replications / 2
+
+    seconds = medians({"start": start})["start"]
+    row("starting and ending two workers, in all", duration(seconds), "", seconds, unit=" s")
+
 
 def many_workers():
     grids = {"y": np.linspace(-1, 1, 9)}
     problems = {
         "check, 100 systems": (np.linspace(0, 1, 100), 0.25, lambda study: study.check(THRESHOLDS)),
         "check, one hard system": ([0.25], 0.02, lambda study: study.check(THRESHOLDS)),
-        "tighten, 100 systems": (np.linspace(0, 1, 100), 0.07, lambda study: study.tighten(grids)),
+        "tighten, 100 systems": (np.linspace(0, 1, 100), 0.12, lambda study: study.tighten(grids)),
     }
     for name, (systems, tolerance, call) in problems.items():
         shares = []
@@ -123,7 +132,13 @@ def ceiling():
             unit=" tasks/s",
         )
     with (
-        LocalCluster(2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(
+            2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
         Client(cluster) as client,
     ):
         executor = client.get_executor(pure=False)

@@ -6,6 +6,7 @@ Run with `make bench`, or name the benchmarks to run: `python benches/speed.py n
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -49,11 +50,17 @@ def numba_inventory_rf(policies):
     )
 
 
-def floor(model, count):
-    """The kernel's own generator with its output dropped, in blocks that stay in the cache."""
+def floor(model, count, threads=1):
+    """The kernel's own generator with its output dropped, in blocks that stay in the cache.
+
+    Its threads share nothing, so their gain is the most that the machine allows.
+    """
     constraints = [sp.AtMost(name, 1) for name in model.names]
-    sp.Study(model, constraints=constraints, seed=1)._engine.simulator.source.generate(0, count)
-    return count
+    source = sp.Study(model, constraints=constraints, seed=1)._engine.simulator.source
+    with ThreadPoolExecutor(1) as executor:
+        others = [executor.submit(source.generate, 0, count) for _ in range(1, threads)]
+        source.generate(0, count)
+    return count * (1 + len([other.result() for other in others]))
 
 
 def normal():
@@ -84,11 +91,12 @@ def normal():
             "NumPy": lambda: baselines.numpy_normal(rng, CONCENTRATED, THRESHOLDS, EPSILON, eta),
             "reference": reference,
             "floor": lambda: floor(model, 5_000_000),
+            "two floors": lambda: floor(model, 5_000_000, 2),
             "NumPy's draws alone": lambda: sum(
                 len(rng.standard_normal(out=buffer)) for _ in range(600)
             ),
         },
-        rounds=15,
+        rounds=41,
     )
     work = "normal RF, CM, k = 1,000"
     faster(work, times["one"], "Numba loop", times["Numba loop"], at_least=3)
@@ -96,6 +104,7 @@ def normal():
         faster(work, times["one"], rival, times[rival])
     costs(work, times["one"], "floor", times["floor"], at_most=2)
     faster(f"{work}, two threads", times["two"], "one thread", times["one"], at_least=1.8)
+    faster("normal floor, two threads", times["two floors"], "one thread", times["floor"])
 
 
 def inventory():
@@ -106,11 +115,13 @@ def inventory():
             "two": lambda: inventory_rf(many, 2),
             "numba": lambda: numba_inventory_rf(few),
             "floor": lambda: floor(many, 2_000_000),
+            "two floors": lambda: floor(many, 2_000_000, 2),
         }
     )
     faster("inventory RF", times["one"], "Numba loop", times["numba"], at_least=50)
     costs("inventory RF", times["one"], "the model alone", times["floor"])
     faster("inventory RF, two threads", times["two"], "one thread", times["one"], at_least=1.8)
+    faster("inventory model alone, two threads", times["two floors"], "one thread", times["floor"])
 
 
 def recorded():

@@ -178,7 +178,7 @@ impl Feeder {
                 return end;
             } else {
                 self.cells.copy_from_slice(&self.checkpoint);
-                stride = (end - used).div_ceil(4);
+                stride = (end - used).div_ceil(8);
             }
         }
         used
@@ -189,13 +189,16 @@ impl Feeder {
             return;
         }
         let columns = self.block.columns().iter().zip(&design.constraints);
+        let mut upcoming = self.block.upcoming;
         for (cell, (column, constraint)) in self.cells.iter_mut().zip(columns) {
             cell.absorb(
                 constraint,
                 design.backend,
                 count + rows.start as u64,
                 &column[rows.clone()],
+                upcoming,
             );
+            upcoming = upcoming.skip(rows.len());
         }
     }
 }
@@ -205,7 +208,7 @@ fn block_size(design: &Design, count: u64, limit: u64, largest: usize) -> usize 
     let end = if count < design.first_stage() {
         design.first_stage()
     } else {
-        (count + count / 4 + 1).next_multiple_of(ALIGNMENT)
+        (count + (count / 4).max(largest as u64 / 8) + 1).next_multiple_of(ALIGNMENT)
     };
     let room = count + largest.clamp(1, BLOCK) as u64;
     let aligned = room - room % ALIGNMENT;

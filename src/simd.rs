@@ -41,3 +41,33 @@ impl Backend {
         work()
     }
 }
+
+/// Memory that will be read soon. A scan waits on its running sum, and meanwhile has it fetched.
+/// It is an address that is never read through, so it borrows nothing.
+#[derive(Debug, Clone, Copy)]
+pub struct Upcoming(usize);
+
+impl Upcoming {
+    pub const NOTHING: Self = Self(0);
+
+    pub fn after(values: &[f64]) -> Self {
+        Self(values.as_ptr_range().end.addr())
+    }
+
+    pub fn skip(self, values: usize) -> Self {
+        Self(if self.0 == 0 {
+            0
+        } else {
+            self.0.wrapping_add(values * size_of::<f64>())
+        })
+    }
+
+    /// The address to prefetch from; that of `cached` if there is nothing.
+    pub fn or(self, cached: &[f64]) -> *const f64 {
+        if self.0 == 0 {
+            cached.as_ptr()
+        } else {
+            std::ptr::without_provenance(self.0)
+        }
+    }
+}

@@ -1,5 +1,7 @@
 //! Where replications come from.
 
+use crate::simd::Upcoming;
+
 /// The most replications in one [`Block`].
 pub const BLOCK: usize = 512;
 /// Built-in models generate this many replications together, so blocks end on its multiples.
@@ -11,6 +13,8 @@ pub struct Block {
     columns: Vec<[f64; BLOCK]>,
     /// Working space for a source: room for a row, or a column with a whole group at each end.
     spare: Vec<f64>,
+    /// Where the source will read its next block from.
+    pub upcoming: Upcoming,
 }
 
 impl Block {
@@ -18,6 +22,7 @@ impl Block {
         Self {
             columns: vec![[0.0; BLOCK]; width],
             spare: vec![0.0; width.max(BLOCK + 2 * ALIGNMENT as usize)],
+            upcoming: Upcoming::NOTHING,
         }
     }
 

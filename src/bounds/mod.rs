@@ -8,7 +8,7 @@ mod scan_avx2;
 pub mod triangle;
 
 use crate::design::{Constraint, Region};
-use crate::simd::Backend;
+use crate::simd::{Backend, Upcoming};
 use moments::Moments;
 
 /// The bound that strictly moved last.
@@ -92,7 +92,14 @@ impl Cell {
 
     /// Takes in the observations that follow the first `count`. The result does not depend on
     /// how a sequence is cut into calls.
-    pub fn absorb(&mut self, spec: &Constraint, backend: Backend, count: u64, values: &[f64]) {
+    pub fn absorb(
+        &mut self,
+        spec: &Constraint,
+        backend: Backend,
+        count: u64,
+        values: &[f64],
+        upcoming: Upcoming,
+    ) {
         let (mut count, mut values) = (count, values);
         if count == 0 && !values.is_empty() {
             self.shift = spec.sign * values[0];
@@ -113,14 +120,14 @@ impl Cell {
             (windowed, values) =
                 values.split_at(values.len().min((spec.window() - count) as usize));
             self.note_shape(spec, windowed);
-            self.step_through(spec, backend, count, windowed);
+            self.step_through(spec, backend, count, windowed, upcoming);
             count += windowed.len() as u64;
             if count == spec.window() {
                 self.moments = self.moments.centred(self.sum, count);
             }
         }
         self.varied = self.varied || values.iter().any(|&y| spec.sign * y != self.shift);
-        self.step_through(spec, backend, count, values);
+        self.step_through(spec, backend, count, values, upcoming);
     }
 
     /// The sample skewness within the window of the moments; NaN without variation.
@@ -151,7 +158,14 @@ impl Cell {
             .fold(self.sum, |sum, &y| sum + (spec.sign * y - self.shift));
     }
 
-    fn step_through(&mut self, spec: &Constraint, backend: Backend, count: u64, values: &[f64]) {
+    fn step_through(
+        &mut self,
+        spec: &Constraint,
+        backend: Backend,
+        count: u64,
+        values: &[f64],
+        upcoming: Upcoming,
+    ) {
         // Where the bounds cross, ever shorter scans close in on the stage.
         let (mut done, mut stride) = (0, values.len());
         while stride.min(values.len() - done) >= 4 && !self.is_frozen() {
@@ -161,7 +175,7 @@ impl Cell {
             );
             let taken = match &spec.region {
                 Region::Triangle(region) => {
-                    scan::triangle(self, region, backend, spec.sign, count, part)
+                    scan::triangle(self, region, backend, spec.sign, count, part, upcoming)
                 }
                 Region::Mixture(region) => scan::mixture(self, region, spec.sign, count, part),
             };

@@ -4,7 +4,7 @@
 //! freezing is left to single steps.
 
 use super::{Cell, Last, mixture::Mixture, triangle::Triangle};
-use crate::simd::Backend;
+use crate::simd::{Backend, Upcoming};
 use crate::source::BLOCK;
 
 /// The best bounds over some stages, and the first stage to reach each; 0 if it did not move.
@@ -50,11 +50,13 @@ pub fn triangle(
     sign: f64,
     count: u64,
     values: &[f64],
+    #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))] upcoming: Upcoming,
 ) -> usize {
     if backend.has_avx2() {
         #[cfg(target_arch = "x86_64")]
         // SAFETY: the backend proves AVX2.
-        return unsafe { super::scan_avx2::scan(cell, triangle, sign, count, values) }.apply(cell);
+        return unsafe { super::scan_avx2::scan(cell, triangle, sign, count, values, upcoming) }
+            .apply(cell);
     }
     let mut records = Records::of(cell, values.len());
     for (stage, value) in (count + 1..).zip(values) {

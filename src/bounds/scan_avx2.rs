@@ -1,11 +1,19 @@
 //! Four stages of the triangular region at a time.
 
 use super::{Cell, scan::Records, triangle::Triangle};
+use crate::simd::Upcoming;
 use std::arch::x86_64::*;
 
 /// Covers the leading multiple of four values.
 #[target_feature(enable = "avx2")]
-pub fn scan(cell: &Cell, triangle: &Triangle, sign: f64, count: u64, values: &[f64]) -> Records {
+pub fn scan(
+    cell: &Cell,
+    triangle: &Triangle,
+    sign: f64,
+    count: u64,
+    values: &[f64],
+    upcoming: Upcoming,
+) -> Records {
     let splat = _mm256_set1_pd;
     let (shift, height) = (splat(cell.shift), splat(triangle.height * cell.variance));
     let mut stages = _mm256_add_pd(splat(count as f64), _mm256_set_pd(4.0, 3.0, 2.0, 1.0));
@@ -15,7 +23,9 @@ pub fn scan(cell: &Cell, triangle: &Triangle, sign: f64, count: u64, values: &[f
     let mut sum = cell.sum;
 
     let (quads, _) = values.as_chunks::<4>();
-    for quad in quads {
+    let upcoming = upcoming.or(values);
+    for (index, quad) in quads.iter().enumerate() {
+        _mm_prefetch::<_MM_HINT_T0>(upcoming.wrapping_add(4 * index).cast());
         let first = sum + (sign * quad[0] - cell.shift);
         let second = first + (sign * quad[1] - cell.shift);
         let third = second + (sign * quad[2] - cell.shift);

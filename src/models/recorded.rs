@@ -1,6 +1,7 @@
 //! Replications that already exist, as rows of numbers.
 
 use crate::error::{Result, require};
+use crate::simd::Upcoming;
 use crate::source::{Block, Source};
 
 /// Where each system's rows lie in one table.
@@ -67,6 +68,7 @@ impl Source for Recorded<'_> {
         for (column, &output) in block.columns_mut().iter_mut().zip(outputs) {
             copy_column(rows, *row_length, output, column);
         }
+        block.upcoming = Upcoming::after(rows);
     }
 
     fn available(&self, system: usize) -> u64 {
