@@ -64,7 +64,12 @@ def simulate(system, rng):
     return {"wait": waited / 200, "cost": wages * max(free_at) / 80}
 '''
 SIMULATORS = {
-    "python": ['[simulator]\nfunction = "model:simulate"\n', _QUEUE_SYSTEMS, _QUEUE_CONSTRAINTS],
+    "python": [
+        "# The example's waits are skewed; means of five are nearer to normal.\nbatch = 5\n",
+        '[simulator]\nfunction = "model:simulate"\n',
+        _QUEUE_SYSTEMS,
+        _QUEUE_CONSTRAINTS,
+    ],
     "external": [
         "# With no [simulator], `simprune ask` lists the replications to run and\n"
         "# `simprune tell` takes their results.\n",

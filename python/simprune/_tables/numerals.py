@@ -100,7 +100,9 @@ def _parse_cell(cell: Any, column: int, row: int, mark: str | None) -> float:
         return cell
     text = _tidy(str(cell))
     if not text:
-        raise BadCell(column, row, "the cell is empty. Fill it in, or delete the row")
+        raise BadCell(
+            column, row, "the cell is empty, or its formula failed. Mend it or delete the row"
+        )
     if text.casefold() in _TRUTH:
         return _TRUTH[text.casefold()]
     # Among whole numbers, 1.000 is a thousand only if it cannot be a padded one.
