@@ -137,6 +137,29 @@ def test_a_bound_that_is_only_equalled_is_not_updated():
     assert study.check({"y": upper}).decisions["y"].item() == 1
 
 
+@pytest.mark.parametrize("portable", ["0", "1"])
+@pytest.mark.parametrize("stride", [1, 4, 12])
+def test_equalled_bounds_leave_last_alone_in_single_steps_and_scans(portable, stride, monkeypatch):
+    """Near 2**46 floats are 1/64 apart, so a stage's bound often equals the best so far."""
+    monkeypatch.setenv("SIMPRUNE_PORTABLE", portable)
+    data = 2.0**46 + np.random.default_rng(1).integers(-2, 3, (10, 200, 1))
+    study = sp.Study(sp.Recorded(data), constraints=[sp.AtMost("y", 0.05)])
+    setup, equalled = reference.Setup(10, [0.05]), Counter()
+    states = [reference.SystemState(lambda i, n: data[i, n], i, setup) for i in range(10)]
+    for state in states:
+        state.update_bounds(0)
+    study.check({"y": 2.0**46}, max_replications=200)
+    while study.check({"y": 2.0**46}, max_replications=10 * stride).replications:
+        for state, row in zip(states, study.summary().itertuples(), strict=True):
+            while state.r < row.r:
+                state.observe()
+                lower, upper = state.interval(0)
+                equalled.update(LB=lower == state.LB[0], UB=upper == state.UB[0])
+                state.update_bounds(0)
+            assert (row.LB, row.UB, row.LAST) == (state.LB[0], state.UB[0], state.LAST[0])
+    assert min(equalled["LB"], equalled["UB"]) > 50
+
+
 @pytest.mark.parametrize("call", CALLS)
 @pytest.mark.parametrize("options", [{}, {"batch": 3, "c": 2, "crn": True}])
 def test_cross_check_agrees_after_any_call(call, options):
