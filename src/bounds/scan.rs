@@ -98,3 +98,37 @@ pub fn mixture(cell: &mut Cell, mixture: &Mixture, sign: f64, count: u64, values
     }
     records.apply(cell)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::design::{Constraint, Region};
+    use crate::rng::philox;
+
+    /// Near 2^46 floats are 1/64 apart, so a stage's bound often equals the best so far.
+    #[test]
+    fn scans_equal_single_steps_where_bounds_tie() {
+        let spec = Constraint {
+            sign: 1.0,
+            n0: 20,
+            region: Region::Triangle(Triangle::new(0.025, 20, 1, 0.1)),
+            accepts: (f64::MIN, f64::MAX),
+        };
+        for stream in 0..200 {
+            let draw = |n| f64::from(philox::block(philox::counter(n, stream, 0), [1, 2])[0] % 5);
+            let values: Vec<f64> = (0..1024).map(|n| 2f64.powi(46) + draw(n)).collect();
+            let absorb = |cell: &mut Cell, backend, start: usize, count: usize| {
+                let part = &values[start..][..count];
+                cell.absorb(&spec, backend, start as u64, part, Upcoming::NOTHING);
+            };
+            for backend in [Backend::detect(), Backend::PORTABLE] {
+                let (mut scanned, mut stepped) = (Cell::EMPTY, Cell::EMPTY);
+                for start in (0..values.len()).step_by(16) {
+                    absorb(&mut scanned, backend, start, 16);
+                    (start..start + 16).for_each(|n| absorb(&mut stepped, backend, n, 1));
+                    assert_eq!(scanned, stepped);
+                }
+            }
+        }
+    }
+}
