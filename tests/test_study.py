@@ -49,6 +49,8 @@ def test_results_are_snapshots_that_cannot_be_changed():
         partial.complete = True
     with pytest.raises(TypeError, match="cannot be changed"):
         study.history[0].thresholds["a"] = (1,)
+    with pytest.raises(TypeError, match="path="):
+        pickle.dumps(study)
     assert answer(pickle.loads(pickle.dumps(partial))) == answer(partial)
 
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import TYPE_CHECKING, Any, NoReturn, Self, cast
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from . import _ask, _diagnostics, _planning, _requests, _tables, _tell, _validat
 from ._call import Budget
 from ._constraints import Constraint
 from ._engine import Engine
-from ._errors import InvalidValueError
+from ._errors import InvalidTypeError, InvalidValueError
 from ._ledger import Step
 from ._planning import Forecast
 from ._progress import Callback
@@ -284,6 +284,12 @@ class Study:
     def close(self) -> None:
         """Ends the study's worker processes and lets go of its file. Results stay readable."""
         self._engine.close()
+
+    def __reduce__(self) -> NoReturn:
+        raise InvalidTypeError(
+            "A Study cannot be pickled or copied. To keep one, make it with path=; its results "
+            "can be pickled."
+        )
 
     def __enter__(self) -> Self:
         return self
