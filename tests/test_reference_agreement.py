@@ -156,7 +156,7 @@ def test_equalled_bounds_leave_last_alone_in_single_steps_and_scans(portable, st
                 lower, upper = state.interval(0)
                 equalled.update(LB=lower == state.LB[0], UB=upper == state.UB[0])
                 state.update_bounds(0)
-            assert (row.LB, row.UB, row.LAST) == (state.LB[0], state.UB[0], state.LAST[0])
+            assert (state.LB[0], state.UB[0], state.LAST[0]) == (row.LB, row.UB, row.LAST)
     assert min(equalled["LB"], equalled["UB"]) > 50
 
 

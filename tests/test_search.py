@@ -117,7 +117,7 @@ def test_inventory_searches_are_cheap(order, most):
         assert (exact < np.add(list(point.thresholds.values()), [0.001, 0.1])).all()
 
 
-def test_mim_costs_what_the_prototype_measured():
+def test_mim_costs_about_2370_replications():
     epsilon = 20**-0.5
     model, grids = (
         sp.models.Normal(2 * epsilon * np.arange(100)),
