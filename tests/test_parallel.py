@@ -3,6 +3,7 @@
 import collections
 import multiprocessing
 import os
+import random
 import signal
 import threading
 import time
@@ -95,6 +96,21 @@ def test_parallel_equals_serial(parallel, case, call):
         assert CALLS[call](study, max_replications=130).replications == 130
         assert answer(CALLS[call](study)) == answer(CALLS[call](serial))
         assert_same_state(study, serial)
+
+
+@pytest.mark.parametrize("as_executor", [False, True])
+def test_dask_does_not_disturb_a_model_that_seeds_the_global_generator(dask_client, as_executor):
+    def slow(_, rng):
+        random.seed(sp.integer_seed(rng))
+        print("A model may print.")
+        # A worker draws from `random` for each heartbeat, of which it sends two a second.
+        time.sleep(0.8)
+        return [random.random() == random.Random(sp.integer_seed(rng)).random()] * 2
+
+    executor = dask_client.get_executor() if as_executor else dask_client
+    study = small_study(slow, systems=[0, 1], n0=2, executor=executor)
+    study.check({"a": 0}, max_replications=4)
+    assert study.summary()["mean"].tolist() == [1] * 4
 
 
 def test_one_hard_system_fills_every_worker_and_nothing_is_run_twice():
@@ -197,21 +213,23 @@ def test_a_failure_past_the_stopping_stage_is_no_error(fault, tmp_path):
         assert_ends_as_unbroken(small_study(simulator, executor=executor))
 
 
-def test_a_killed_workers_task_is_retried(tmp_path):
+@pytest.mark.parametrize("parallel", ["workers", "dask_client"], indirect=True)
+def test_a_killed_workers_task_is_retried(parallel, tmp_path):
     switch = tmp_path / "broken"
 
     def die_once():
         switch.unlink()
         os.kill(os.getpid(), signal.SIGKILL)
 
-    with small_study(failing_at(2, 23, die_once, switch), workers=2) as study:
+    with small_study(failing_at(2, 23, die_once, switch), **parallel) as study:
         assert_ends_as_unbroken(study)
     assert not switch.exists()
 
 
-def test_a_replication_that_keeps_killing_workers_is_named(tmp_path):
+@pytest.mark.parametrize("parallel", ["workers", "dask_client"], indirect=True)
+def test_a_replication_that_keeps_killing_workers_is_named(parallel, tmp_path):
     with small_study(
-        failing_at(2, 23, lambda: os._exit(9), tmp_path / "broken"), workers=2
+        failing_at(2, 23, lambda: os._exit(9), tmp_path / "broken"), **parallel
     ) as study:
         with pytest.raises(
             sp.SimulatorError,

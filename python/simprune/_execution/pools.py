@@ -11,15 +11,11 @@ from typing import Any
 
 from .._errors import InvalidTypeError, SimulatorError
 from .._simulators.python import PythonSimulator
-from . import worker
-from .worker import Outcome, Piece
+from . import isolation, worker
+from .worker import Outcome, Piece, WorkerDied
 
 _IDLE_SECONDS = 300
 Pending = Future[Outcome | None]
-
-
-class WorkerDied(Exception):
-    """The task may be tried again."""
 
 
 class Pool(ABC):
@@ -52,7 +48,7 @@ class Pool(ABC):
             raise _executor_failed(error) from error
 
     def _is_a_death(self, error: BaseException) -> bool:
-        return False
+        return isinstance(error, WorkerDied)
 
     def close(self) -> None:
         for future in self._pending:
@@ -93,7 +89,9 @@ class _RemotePool(Pool):
         self, executor: Executor, pieces: Sequence[Piece], seconds: float, with_copy: bool
     ) -> Pending:
         payload = self._payload if with_copy else None
-        return executor.submit(worker.run_cached, self._token, payload, pieces, seconds)
+        is_dask = type(executor).__module__.startswith("distributed.")
+        run = isolation.run_cached if is_dask else worker.run_cached
+        return executor.submit(run, self._token, payload, pieces, seconds)
 
 
 class ExecutorPool(_RemotePool):
@@ -122,16 +120,16 @@ class DaskPool(ExecutorPool):
         super().__init__(simulator, client.get_executor(pure=False), self.capacity())
 
     def capacity(self) -> int:
-        """One task per worker, whatever its threads. Asked anew, as clusters grow and shrink."""
+        """One task per thread. Asked anew, as clusters grow and shrink."""
         try:
-            return self._fixed_size or max(1, len(self._client.nthreads()))
+            return self._fixed_size or max(1, sum(self._client.nthreads().values()))
         except Exception as error:
             raise _executor_failed(error) from error
 
     def _is_a_death(self, error: BaseException) -> bool:
         from distributed import KilledWorker
 
-        return isinstance(error, KilledWorker)
+        return isinstance(error, KilledWorker | WorkerDied)
 
 
 class ProcessPool(_RemotePool):

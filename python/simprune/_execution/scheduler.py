@@ -13,10 +13,10 @@ from .._simulators.base import KEPT
 from .._simulators.python import PythonSimulator
 from .._types import Ints
 from .claims import Claims
-from .pools import Pending, Pool, WorkerDied
+from .pools import Pending, Pool
 from .runners import Runner, consume_backlog
 from .throttle import Throttle
-from .worker import Outcome, Piece
+from .worker import Outcome, Piece, WorkerDied
 
 _DEATHS_ALLOWED = 3
 # Long enough to hide the hand-over, and short enough that a crash loses little.

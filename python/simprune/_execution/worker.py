@@ -18,10 +18,14 @@ from .._errors import SimulatorError
 from .._simulators.python import PythonSimulator
 from .._types import Floats
 
-_MOST_CACHED = 8
+MOST_CACHED = 8
 _simulators: OrderedDict[str, PythonSimulator] = OrderedDict()
 # Models such as Ciw's seed a global generator, so a process runs one replication at a time.
 _one_at_a_time = threading.Lock()
+
+
+class WorkerDied(Exception):
+    """The task may be tried again."""
 
 
 class Piece(NamedTuple):
@@ -101,7 +105,7 @@ def run_cached(
             if payload is None:
                 return None
             _simulators[token] = pickle.loads(payload)
-            if len(_simulators) > _MOST_CACHED:
+            if len(_simulators) > MOST_CACHED:
                 _simulators.popitem(last=False)
         _simulators.move_to_end(token)
         return run(_simulators[token], pieces, seconds)
