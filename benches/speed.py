@@ -53,7 +53,7 @@ def numba_inventory_rf(policies):
 def floor(model, count, threads=1):
     """The kernel's own generator with its output dropped, in blocks that stay in the cache.
 
-    Its threads share nothing, so their gain is the most that the machine allows.
+    Its threads share no work, so their gain shows what a second core is worth just then.
     """
     constraints = [sp.AtMost(name, 1) for name in model.names]
     source = sp.Study(model, constraints=constraints, seed=1)._engine.simulator.source

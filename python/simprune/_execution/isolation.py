@@ -16,7 +16,6 @@ from collections.abc import Sequence
 from . import worker
 from .worker import Outcome, Piece, WorkerDied
 
-_IDLE_SECONDS = 300
 #: Idle children of other studies that are kept when one more starts.
 _MOST_SPARE = 1
 _BOOT = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
@@ -76,16 +75,11 @@ def _child_for(token: str, payload: bytes | None) -> _Child | None:
         if child.token == token and child.process.poll() is None:
             _idle.remove(child)
             return child
-    if payload is not None:
-        _payloads[token] = payload
-    if token not in _payloads:
+    if (payload := worker.recall(_payloads, token, payload, bytes)) is None:
         return None
-    _payloads.move_to_end(token)
-    if len(_payloads) > worker.MOST_CACHED:
-        _payloads.popitem(last=False)
     while len(_idle) > _MOST_SPARE:
         _idle.pop(0).end()
-    return _Child(token, _payloads[token])
+    return _Child(token, payload)
 
 
 def serve() -> None:
@@ -97,7 +91,7 @@ def serve() -> None:
     if os.name != "nt":
         worker.tie_to_parent(os.getppid())
     while True:
-        idle = threading.Timer(_IDLE_SECONDS, os._exit, [0])
+        idle = threading.Timer(worker.IDLE_SECONDS, os._exit, [0])
         idle.start()
         try:
             request = pickle.load(requests)

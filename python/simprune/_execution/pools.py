@@ -14,7 +14,6 @@ from .._simulators.python import PythonSimulator
 from . import isolation, worker
 from .worker import Outcome, Piece, WorkerDied
 
-_IDLE_SECONDS = 300
 Pending = Future[Outcome | None]
 
 
@@ -43,12 +42,12 @@ class Pool(ABC):
         try:
             return future.result()
         except (Exception, SystemExit) as error:
-            if self._is_a_death(error):
+            if isinstance(error, WorkerDied) or self._is_a_death(error):
                 raise WorkerDied from error
             raise _executor_failed(error) from error
 
     def _is_a_death(self, error: BaseException) -> bool:
-        return isinstance(error, WorkerDied)
+        return False
 
     def close(self) -> None:
         for future in self._pending:
@@ -129,7 +128,7 @@ class DaskPool(ExecutorPool):
     def _is_a_death(self, error: BaseException) -> bool:
         from distributed import KilledWorker
 
-        return isinstance(error, KilledWorker | WorkerDied)
+        return isinstance(error, KilledWorker)
 
 
 class ProcessPool(_RemotePool):
@@ -161,7 +160,10 @@ class ProcessPool(_RemotePool):
 
         if self._executors[slot] is None:
             self._executors[slot] = loky.ProcessPoolExecutor(
-                1, timeout=_IDLE_SECONDS, initializer=worker.tie_to_parent, initargs=(os.getpid(),)
+                1,
+                timeout=worker.IDLE_SECONDS,
+                initializer=worker.tie_to_parent,
+                initargs=(os.getpid(),),
             )
         executor: Executor = self._executors[slot]
         return executor

@@ -8,9 +8,9 @@ import threading
 import time
 import traceback
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,7 +18,10 @@ from .._errors import SimulatorError
 from .._simulators.python import PythonSimulator
 from .._types import Floats
 
-MOST_CACHED = 8
+#: A worker process ends after this long without a task.
+IDLE_SECONDS = 300
+_MOST_CACHED = 8
+_Kept = TypeVar("_Kept")
 _simulators: OrderedDict[str, PythonSimulator] = OrderedDict()
 # Models such as Ciw's seed a global generator, so a process runs one replication at a time.
 _one_at_a_time = threading.Lock()
@@ -101,14 +104,25 @@ def run_cached(
 ) -> Outcome | None:
     """None asks for the payload, which is the pickled simulator that `token` names."""
     with _one_at_a_time:
-        if token not in _simulators:
-            if payload is None:
-                return None
-            _simulators[token] = pickle.loads(payload)
-            if len(_simulators) > MOST_CACHED:
-                _simulators.popitem(last=False)
-        _simulators.move_to_end(token)
-        return run(_simulators[token], pieces, seconds)
+        simulator = recall(_simulators, token, payload, pickle.loads)
+        return None if simulator is None else run(simulator, pieces, seconds)
+
+
+def recall(
+    cache: OrderedDict[str, _Kept],
+    token: str,
+    payload: bytes | None,
+    load: Callable[[bytes], _Kept],
+) -> _Kept | None:
+    """What `token` names, loaded from `payload` if new. Only the most recently used are kept."""
+    if token not in cache:
+        if payload is None:
+            return None
+        cache[token] = load(payload)
+        if len(cache) > _MOST_CACHED:
+            cache.popitem(last=False)
+    cache.move_to_end(token)
+    return cache[token]
 
 
 def tie_to_parent(parent: int) -> None:
