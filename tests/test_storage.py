@@ -2,8 +2,8 @@
 
 import contextlib
 import dataclasses
+import signal
 import sqlite3
-import time
 
 import numpy as np
 import pytest
@@ -22,6 +22,7 @@ from helpers import (
     run_python,
     small_study,
     start_python,
+    wait_until,
 )
 
 
@@ -243,13 +244,13 @@ def test_a_full_disk_is_explained_and_loses_nothing(path):
 
 
 KILLED = """
-    import os, time
+    import time
     from helpers import GRIDS, noisy, small_study
     path, log, workers, pause = sys.argv[1:]
     def slow(mean, rng):
         time.sleep(float(pause))
         with open(log, "a") as file:
-            print(time.time(), file=file)
+            file.write(".")
         return noisy(mean, rng)
     print(flush=True)
     study = small_study(slow, systems=[i / 25 for i in range(40)], path=path, workers=int(workers))
@@ -258,24 +259,59 @@ KILLED = """
 """
 
 
-def test_twenty_kills_lose_little_and_change_nothing(path, tmp_path):
-    rng, saved, progressed = np.random.default_rng(1), 0, 0
-    for attempt in range(20):
-        log = tmp_path / f"log{attempt}"
-        log.touch()
-        with start_python(KILLED, path, log, 1 + attempt % 2, 0.01) as process:
+def finished_before_a_kill(replications, path, log, workers, pause):
+    log.touch()
+    with start_python(KILLED, path, log, workers, pause) as process:
+        try:
             process.stdout.readline()
-            time.sleep(rng.uniform(0, 3.5 if attempt % 5 == 4 else 1.6))
+            wait_until(lambda: log.stat().st_size >= replications)
             assert process.poll() is None
-            killed_at = time.time()
+            return log.stat().st_size
+        finally:
             process.kill()
+
+
+def test_twenty_kills_lose_little_and_change_nothing(path, tmp_path):
+    """Seconds are counted in finished replications, which makes the machine's speed moot."""
+    rng, saved, pause = np.random.default_rng(1), 0, 0.01
+    for attempt in range(20):
+        workers = 1 + attempt % 2
+        per_second = workers / pause
+        # Every fifth run does more work than it may lose.
+        seconds = rng.uniform(2.5, 3.5) if attempt % 5 == 4 else rng.uniform(-0.1, 1.5)
+        log = tmp_path / f"log{attempt}"
+        finished = finished_before_a_kill(seconds * per_second, path, log, workers, pause)
         now = sp.Study.open(path).simulated if path.exists() else 0
-        finished_earlier = sum(float(line) < killed_at - 2 for line in log.read_text().split())
-        assert now - saved >= finished_earlier
-        progressed, saved = progressed + (now > saved), now
-    assert progressed >= 3
+        assert now - saved >= max(0, finished - 2 * per_second)
+        saved = now
     run_python(KILLED, path, tmp_path / "log", 1, 0)
     unbroken = small_study(systems=[i / 25 for i in range(40)])
     unbroken.tighten(GRIDS, order="ranked")
     unbroken.check(GRIDS)
     assert_same_state(sp.Study.open(path), unbroken)
+
+
+def test_a_kill_in_the_middle_of_a_save_leaves_the_save_before(path):
+    systems = [0.5] * 3000
+    with small_study(systems=systems, path=path) as before:
+        before.check(GRIDS, max_replications=100)
+    whole = path.read_bytes()
+    source = """
+        import os, signal
+        from helpers import GRIDS, small_study
+        study = small_study(systems=[0.5] * 3000, path=sys.argv[1])
+        connection = study._engine.file.database.connection
+        # With next to no cache, pages reach the file before the commit.
+        connection.execute("PRAGMA cache_size = 1")
+        connection.set_trace_callback(
+            lambda sql: sql == "COMMIT" and os.kill(os.getpid(), signal.SIGKILL)
+        )
+        study.check(GRIDS, max_replications=20_000)
+    """
+    with start_python(source, path) as process:
+        assert process.wait(timeout=240) == -signal.SIGKILL
+    assert path.read_bytes() != whole
+    assert_same_state(sp.Study.open(path), before)
+    with small_study(systems=systems, path=path) as resumed:
+        resumed.check(GRIDS, max_replications=100)
+    assert sp.Study.open(path).replications == 200
