@@ -119,6 +119,8 @@ def test_a_drawn_seed_repeats_the_study():
         (sp.grid(mean=[0, 5]), ["mean=0", "mean=5"]),
         ({"low": {"mean": 0}, "high": {"mean": 5}}, ["low", "high"]),
         (pd.DataFrame({"mean": [0, 5]}, index=["low", "high"]), ["low", "high"]),
+        (pd.Series({"low": {"mean": 0}, "high": {"mean": 5}}), ["low", "high"]),
+        (pd.Series(sp.grid(mean=[0, 5])), ["mean=0", "mean=5"]),
         (pl.DataFrame({"mean": [0, 5]}), ["mean=0", "mean=5"]),
         (({"mean": mean} for mean in (0, 5)), ["mean=0", "mean=5"]),
     ],

@@ -52,6 +52,8 @@ class Systems:
             systems = cls._of_frame(given)
         elif isinstance(given, Mapping):
             systems = cls(tuple(given.values()), tuple(given))
+        elif hasattr(given, "index") and hasattr(given, "to_frame"):
+            systems = cls(tuple(given), _index_labels(given))
         elif isinstance(given, range):
             systems = cls(given)
         elif isinstance(given, str | bytes | Set) or not isinstance(given, Iterable):
@@ -71,9 +73,7 @@ class Systems:
     def _of_frame(cls, frame: Any) -> "Systems":
         if hasattr(frame, "to_dicts"):
             return cls(tuple(frame.to_dicts()))
-        labels = frame.index.tolist()
-        is_positional = labels == list(range(len(labels)))
-        return cls(tuple(frame.to_dict("records")), None if is_positional else tuple(labels))
+        return cls(tuple(frame.to_dict("records")), _index_labels(frame))
 
     def __len__(self) -> int:
         return len(self.items)
@@ -105,6 +105,11 @@ class Systems:
             ]
             for name in names
         }
+
+
+def _index_labels(frame_or_series: Any) -> tuple[Any, ...] | None:
+    labels = frame_or_series.index.tolist()
+    return None if labels == list(range(len(labels))) else tuple(labels)
 
 
 def _parameters(item: Any) -> Mapping[Any, Any]:
