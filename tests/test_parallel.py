@@ -68,7 +68,8 @@ def dask_client():
         "n_workers": 2,
         "threads_per_worker": 2,
         "host": "127.0.0.1",
-        "dashboard_address": None,
+        # Any free port: the manual's example may be running on the usual one.
+        "dashboard_address": "127.0.0.1:0",
     }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         yield client
