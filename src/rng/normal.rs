@@ -33,6 +33,17 @@ pub fn fill(backend: Backend, key: [u32; 2], stream: u32, slot: u32, first: u64,
         // SAFETY: the backend proves AVX2.
         return unsafe { fill_avx2(key, stream, slot, parts) };
     }
+    fill_portable(key, stream, slot, parts);
+}
+
+/// Inlined, its key schedule would be hoisted above the choice of backend and slow the other.
+#[inline(never)]
+fn fill_portable<'a>(
+    key: [u32; 2],
+    stream: u32,
+    slot: u32,
+    parts: impl Iterator<Item = (u64, &'a mut [f64])>,
+) {
     let mut bits = Bits {
         first: [0; PAIRS],
         second: [0; PAIRS],
