@@ -1,5 +1,6 @@
 """Worker processes, the scheduler's ceiling and the cost of saving. Run with `make bench`."""
 
+import contextlib
 import logging
 import statistics
 import sys
@@ -49,6 +50,15 @@ def consumed(*arguments, **options):
         return study.check(THRESHOLDS).replications
 
 
+@contextlib.contextmanager
+def dask_client():
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    with LocalCluster(2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
 def processes():
     """Runs of about 20 seconds in series, and the fixed cost that shorter ones would feel."""
     problems = {"30 systems": (np.linspace(0, 1, 30), 0.25), "one hard system": ([0.25], 0.02)}
@@ -65,6 +75,17 @@ def processes():
 
     seconds = medians({"start": start})["start"]
     row("starting and ending two workers, in all", duration(seconds), "", seconds, unit=" s")
+
+
+def cluster():
+    problem = busy, np.linspace(0, 1, 30), 0.25
+    with dask_client() as client:
+        cases = {
+            "dask": lambda: consumed(*problem, executor=client),
+            "serial": lambda: consumed(*problem),
+        }
+        times = medians(cases, rounds=3)
+    faster("5 ms simulator, 30 systems, two Dask workers", times["dask"], "serial", times["serial"])
 
 
 def many_workers():
@@ -109,7 +130,6 @@ class Instant(Executor):
 
 def ceiling():
     """The scheduler's own time per task. No replication is slow, so nothing else limits it."""
-    from distributed import Client, LocalCluster
 
     def quick(mean, rng):
         return mean + rng.standard_normal()
@@ -131,16 +151,7 @@ def ceiling():
             rate,
             unit=" tasks/s",
         )
-    with (
-        LocalCluster(
-            2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster) as client,
-    ):
+    with dask_client() as client:
         executor = client.get_executor(pure=False)
         seconds = medians({"dask": lambda: len(list(executor.map(abs, range(1000))))}, rounds=3)[
             "dask"
@@ -172,4 +183,4 @@ def saving():
 
 
 if __name__ == "__main__":
-    harness.run([processes, many_workers, ceiling, saving], sys.argv[1:])
+    harness.run([processes, cluster, many_workers, ceiling, saving], sys.argv[1:])
