@@ -31,11 +31,11 @@ error-rates: $(KERNEL)
 	$(BIN)/python benches/error_rates.py
 
 # Zig links against an old glibc, so that the wheel runs on older systems than this one.
+# The wheel is built from the sdist, which proves the sdist complete.
 wheel: .venv/group-wheel
 	rm -rf dist
-	PATH="$(VIRTUAL_ENV)/bin:$$PATH" $(BIN)/maturin build --release --locked --out dist \
+	PATH="$(VIRTUAL_ENV)/bin:$$PATH" $(BIN)/maturin build --sdist --release --locked --out dist \
 		$(if $(filter Linux,$(shell uname)),--zig --compatibility manylinux2014)
-	$(BIN)/maturin sdist --out dist
 
 test-wheel: wheel
 	$(BIN)/python tests/installs.py
