@@ -24,6 +24,7 @@ lint: .venv/group-test $(KERNEL)
 	cargo clippy --locked --all-targets --features python -- -D warnings
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 bench: .venv/group-bench $(KERNEL)

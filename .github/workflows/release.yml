@@ -31,7 +31,7 @@ jobs:
         shell: bash
         run: |
           python -m pip install dist/*.whl pytest hypothesis
-          python -m pytest tests/test_format_v1.py tests/test_reference_agreement.py
+          python -m pytest tests/storage/test_format_v1.py tests/reference/test_reference_agreement.py
       - uses: actions/upload-artifact@v4
         with:
           name: dist-${{ matrix.os }}

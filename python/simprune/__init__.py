@@ -6,18 +6,18 @@ from ._asked.history import Step
 from ._asked.systems import grid
 from ._errors import GuaranteeWarning, LongRunWarning, SimpruneError, SimulatorError, StudyFileError
 from ._kernel import __version__
-from ._running.cross_check import CrossCheck
-from ._running.planning import Forecast
-from ._running.simulators.command import Command
-from ._running.simulators.compiled import compiled
-from ._running.simulators.python import vectorized
-from ._running.simulators.recorded import Recorded
-from ._running.simulators.streams import integer_seed
-from ._shown.progress import Progress
+from ._running.progress import Progress
 from ._shown.results.choice import Choice
+from ._shown.results.cross_check import CrossCheck
 from ._shown.results.estimates import Estimate
+from ._shown.results.forecast import Forecast
 from ._shown.results.passes import Pass
 from ._shown.results.searches import Frontier, Selection
+from ._simulators.command import Command
+from ._simulators.compiled import compiled
+from ._simulators.python import vectorized
+from ._simulators.recorded import Recorded
+from ._simulators.streams import integer_seed
 from ._study import Study
 
 _moved.keep_old_names()

@@ -12,23 +12,27 @@ from ._asked import arguments, requests
 from ._asked.constraints import Constraint
 from ._asked.history import Step
 from ._asked.settings import Settings
+from ._doubts import diagnostics
 from ._errors import GuaranteeWarning, InvalidTypeError, warn
-from ._known import diagnostics
-from ._known.verdicts import INFEASIBLE, Verdicts
-from ._running import ask, planning
+from ._running import ask, growing, opening
 from ._running.call import Budget
-from ._running.cross_check import CrossCheck, cross_check
+from ._running.cross_checking import cross_check
 from ._running.engine import Engine
-from ._running.planning import Forecast
-from ._running.simulators import shortfall
-from ._running.simulators.base import first_unacceptable
-from ._shown.progress import Callback
-from ._shown.results import summary, wording
+from ._running.pilot import plan
+from ._running.progress import Callback
+from ._shown.progress import watchers
+from ._shown.results import summary
 from ._shown.results.choice import Choice
+from ._shown.results.cross_check import CrossCheck
 from ._shown.results.estimates import Estimate, Intervals
+from ._shown.results.forecast import Forecast
 from ._shown.results.passes import Pass
 from ._shown.results.searches import Frontier, Selection
+from ._simulators import shortfall
+from ._simulators.base import first_unacceptable
+from ._state.verdicts import INFEASIBLE, Verdicts
 from ._types import Floats, FrozenDict, Ints
+from ._words import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,14 +95,14 @@ class Study:
         options = {"constraints": constraints, "alpha": alpha, "n0": n0, "c": c, "seed": seed}
         options |= {"crn": crn, "split": split, "batch": batch, "bounds": bounds}
         self._adopt(
-            Engine.start(
+            opening.start(
                 simulator,
                 systems,
                 options,
                 path,
                 workers=workers,
                 executor=executor,
-                progress=progress,
+                watch=watchers(progress),
                 verify=verify,
                 replication_timeout=replication_timeout,
             )
@@ -128,9 +132,9 @@ class Study:
         """
         study = cls.__new__(cls)
         read_only = _validate.flag(read_only, "read_only")
-        running = {"workers": workers, "executor": executor, "progress": progress}
+        running = {"workers": workers, "executor": executor, "watch": watchers(progress)}
         running |= {"verify": verify, "replication_timeout": replication_timeout}
-        study._adopt(Engine.open(path, simulator, systems, read_only, **running))
+        study._adopt(opening.open_file(path, simulator, systems, read_only, **running))
         return study
 
     def _adopt(self, engine: Engine) -> None:
@@ -241,7 +245,7 @@ class Study:
         They take the form of the study's own, and may be chosen after looking at results. A study
         of `Recorded` data takes more of that. It needs adaptive bounds.
         """
-        return np.array(self._engine.add(systems), dtype=np.int64)
+        return np.array(growing.add(self._engine, systems), dtype=np.int64)
 
     def set_tolerances(self, tolerances: Mapping[str, float]) -> None:
         """Gives constraints new tolerances, losing no observation. It needs adaptive bounds."""
@@ -275,11 +279,8 @@ class Study:
         }
         request = arguments.planned(call, thresholds, options, len(self.systems), self._settings)
         size, engine = _validate.integer(pilot, "pilot", 2, 10**6), self._engine
-        given = engine.given_simulator, engine.given_systems
         with engine.keeping_labels():
-            return planning.plan(
-                self._ledger, *given, engine.execution, engine.progress, request, size
-            )
+            return Forecast(*plan(engine, request, size))
 
     def prune(self, combination: Mapping[str, float]) -> Ints:
         """Sets aside the systems known to be infeasible there, and returns their indices.
@@ -371,7 +372,7 @@ class Study:
 
     def cross_check(self, systems: Iterable[int] | None = None) -> CrossCheck:
         """Replays the study, or the systems with these indices, through `simprune.reference`."""
-        return cross_check(self._ledger, self.observations, systems)
+        return CrossCheck(*cross_check(self._ledger, self.observations, systems))
 
     def report(self, path: _Path, *, title: str = "Feasibility study") -> Path:
         """Writes an interactive page that needs no network, and returns its path."""
@@ -442,9 +443,9 @@ class Study:
 
     def __repr__(self) -> str:
         return (
-            f"<Study of {wording.counted(len(self.systems), 'system')} "
+            f"<Study of {counted(len(self.systems), 'system')} "
             f"({len(self.active):,} active) on "
             f"{', '.join(self._settings.names)}: "
-            f"{wording.counted(self.replications, 'replication')}, "
+            f"{counted(self.replications, 'replication')}, "
             f"alpha={self.alpha:g}, seed={self.seed}>"
         )

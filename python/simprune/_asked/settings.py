@@ -7,15 +7,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from simprune import _bounds, _validate
+from simprune import _validate
 from simprune._errors import InvalidTypeError, InvalidValueError
-from simprune._kernel import Kernel
+from simprune._kernel import LARGEST_OBSERVATION, Kernel
 
 from .constraints import DIRECTIONS, AtLeast, Constraint
 from .known_values import LeftBehind
 from .simd import widest
 
 _FUNCTION = "function"
+#: The options that only the paper's bounds use, with their defaults.
+_PAPER_ONLY = {"c": 1, "split": "constraint"}
 
 
 @dataclass(frozen=True)
@@ -51,11 +53,11 @@ class Settings:
             crn=_validate.flag(given["crn"], "crn"),
             split=_validate.choice(given["split"], "split", ["constraint", "threshold"]),
             batch=_validate.integer(given["batch"], "batch", 1, 10**6),
-            bounds=_validate.choice(given["bounds"], "bounds", list(_bounds.KINDS)),
+            bounds=_validate.choice(given["bounds"], "bounds", ["paper", "adaptive"]),
             founders=_validate.integer(given["founders"], "The number of systems", 1),
         )
-        for name, default in settings.kind.unused_options.items():
-            if getattr(settings, name) != default:
+        for name, default in _PAPER_ONLY.items():
+            if settings.bounds != "paper" and getattr(settings, name) != default:
                 raise InvalidValueError(
                     f"{name}={given[name]!r} belongs to the paper's bounds, and means nothing with "
                     f"bounds={settings.bounds!r}. Leave it out."
@@ -68,8 +70,9 @@ class Settings:
         return {**fields, "constraints": tuple(map(without_function, self.constraints))}
 
     @property
-    def kind(self) -> _bounds.Bounds:
-        return _bounds.KINDS[self.bounds]
+    def is_open_ended(self) -> bool:
+        """Whether intervals narrow without end, whatever the tolerance, for added systems too."""
+        return self.bounds == "adaptive"
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -77,12 +80,23 @@ class Settings:
 
     @cached_property
     def outputs(self) -> tuple[Constraint, ...]:
-        """The constraints that are simulated, in the order of a replication's values."""
+        """The constraints that are simulated."""
         return tuple(each for each in self.constraints if each.known is None)
 
     @cached_property
     def output_names(self) -> tuple[str, ...]:
         return tuple(constraint.name for constraint in self.outputs)
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """The values that the kernel takes from each replication, in its order."""
+        return self.output_names
+
+    @cached_property
+    def column_ranges(self) -> tuple[tuple[float, float], ...]:
+        """For each column, the lowest and highest value that the kernel accepts."""
+        anything = (-LARGEST_OBSERVATION, LARGEST_OBSERVATION)
+        return tuple(each.support or anything for each in self.outputs)
 
     @property
     def output_positions(self) -> list[int]:
@@ -114,7 +128,7 @@ class Settings:
         return {self.names[position]: value for position, value in pairs}
 
     def require_open_ended(self, feature: str, other_way: str = "") -> None:
-        if not self.kind.is_open_ended:
+        if not self.is_open_ended:
             raise InvalidValueError(
                 f"{feature} needs adaptive bounds, and this study has bounds={self.bounds!r}. "
                 f"Make a study with bounds='adaptive'{other_way}."

@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from simprune import reference
+from simprune._asked.settings import Settings
 from simprune._kernel import GUARD_ENDS
-from simprune._types import Bools, Floats, FrozenDict, Ints
+from simprune._state.ledger import Ledger
+from simprune._types import Bools, Floats, Ints
+from simprune._words import joined
 
-from .base import Bounds, Flag, Observe, joined, mirrored_supports
-
-if TYPE_CHECKING:
-    from simprune._asked.settings import Settings
-    from simprune._known.ledger import Ledger
+from .base import Bounds, Flag, Observe, mirrored_supports
 
 _SUPPORT = "give the constraint support=(lowest, highest) if it is bounded"
 _BATCH = f"{_SUPPORT}, or average more replications with batch="
@@ -47,15 +46,14 @@ _FALSE_ALARM = 0.02
 
 class Adaptive(Bounds):
     name = "adaptive"
-    is_open_ended = weighs_doubts = True
-    unused_options = FrozenDict({"c": 1, "split": "constraint"})
+    weighs_doubts = True
     # A smaller first stage weakens the guard against skew, and a larger one only costs more.
     first_stages = (20,)
     # Here a few systems near a threshold make most of the cost, and take finding.
     pilot_rounds = 6
     doubts = _DOUBTS
 
-    def flags(self, ledger: "Ledger") -> Iterator[Flag]:
+    def flags(self, ledger: Ledger) -> Iterator[Flag]:
         settings = ledger.settings
         observations = ledger.kernel.counts() // settings.batch
         for constraint in settings.outputs:
@@ -82,7 +80,7 @@ class Adaptive(Bounds):
                 "heavy tail", name, _heavy(skew, observations, usable, settings), 2 * deviation
             )
 
-    def early_warning(self, ledger: "Ledger") -> str | None:
+    def early_warning(self, ledger: Ledger) -> str | None:
         counts, settings = ledger.kernel.counts(), ledger.settings
         started = counts >= max(settings.first_stage, 10)
         if not (started & (counts < GUARD_ENDS * settings.batch)).any():
@@ -98,7 +96,7 @@ class Adaptive(Bounds):
                 )
         return None
 
-    def assumptions(self, settings: "Settings") -> str:
+    def assumptions(self, settings: Settings) -> str:
         unbounded = [each.name for each in settings.outputs if each.support is None]
         if not unbounded:
             return "This is proved, given independent replications."
@@ -109,7 +107,7 @@ class Adaptive(Bounds):
             f"{'are' if unbounded[1:] else 'is'} {shapes}, and is measured for skewed outputs."
         )
 
-    def reference_states(self, settings: "Settings", observe: Observe, index: int) -> Iterator[Any]:
+    def reference_states(self, settings: Settings, observe: Observe, index: int) -> Iterator[Any]:
         state = reference.AdaptiveState(observe, index, _setup(settings))
         while True:
             yield state
@@ -119,13 +117,13 @@ class Adaptive(Bounds):
         return {"low": state.L[column], "high": state.U[column]}
 
     def reference_passes(
-        self, settings: "Settings", observe: Observe, index: int, q: Sequence[Sequence[float]]
+        self, settings: Settings, observe: Observe, index: int, q: Sequence[Sequence[float]]
     ) -> dict[str, tuple[list[list[int]], int]]:
         decisions, stages = reference.adaptive(observe, _setup(settings), q, [index])
         return {"the reference": (decisions[index], stages[index])}
 
 
-def _setup(settings: "Settings") -> reference.AdaptiveSetup:
+def _setup(settings: Settings) -> reference.AdaptiveSetup:
     return reference.AdaptiveSetup(
         k=settings.founders,
         epsilon=[each.tolerance for each in settings.outputs],
@@ -142,7 +140,7 @@ def _usual_skew(observations: Ints) -> Floats:
     return np.asarray(np.minimum(1.1 * np.log(np.maximum(observations, 20)), 7.5))
 
 
-def _heavy(skew: Floats, observations: Ints, usable: Bools, settings: "Settings") -> Bools:
+def _heavy(skew: Floats, observations: Ints, usable: Bools, settings: Settings) -> Bools:
     """The systems with a large skew, if there are more of them than chance explains."""
     # Under common random numbers the systems are no independent witnesses.
     count = int(np.count_nonzero(usable))

@@ -3,13 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
+from simprune._asked.settings import Settings
+from simprune._state.ledger import Ledger
 from simprune._types import Bools, Floats
-
-if TYPE_CHECKING:
-    from simprune._asked.settings import Settings
-    from simprune._known.ledger import Ledger
 
 #: As the reference takes them: a system's observation, mirrored to "at most" form.
 Observe = Callable[[int, int], Sequence[float]]
@@ -27,12 +25,8 @@ class Flag(NamedTuple):
 
 class Bounds(ABC):
     name: ClassVar[str]
-    #: Whether intervals narrow without end and whatever the tolerance, for any added system too.
-    is_open_ended: ClassVar[bool]
     #: Whether a call sums up only the doubts that bear on its answer.
     weighs_doubts: ClassVar[bool]
-    #: The arguments of `Study` that mean nothing here, with their defaults.
-    unused_options: ClassVar[Mapping[str, object]] = {}
     #: The sizes of first stage that a forecast compares.
     first_stages: ClassVar[tuple[int, ...]]
     #: In how many rounds a forecast's pilot goes deeper into the costliest systems.
@@ -41,18 +35,18 @@ class Bounds(ABC):
     doubts: ClassVar[Mapping[str, tuple[str, str]]]
 
     @abstractmethod
-    def flags(self, ledger: "Ledger") -> Iterator[Flag]: ...
+    def flags(self, ledger: Ledger) -> Iterator[Flag]: ...
 
-    def early_warning(self, ledger: "Ledger") -> str | None:
+    def early_warning(self, ledger: Ledger) -> str | None:
         """What is worth knowing while a call is still under way."""
         return None
 
     @abstractmethod
-    def assumptions(self, settings: "Settings") -> str:
+    def assumptions(self, settings: Settings) -> str:
         """What the guarantee rests on, in words."""
 
     @abstractmethod
-    def reference_states(self, settings: "Settings", observe: Observe, index: int) -> Iterator[Any]:
+    def reference_states(self, settings: Settings, observe: Observe, index: int) -> Iterator[Any]:
         """A system's state in the reference, at each stage from the first on."""
 
     @abstractmethod
@@ -61,16 +55,12 @@ class Bounds(ABC):
 
     @abstractmethod
     def reference_passes(
-        self, settings: "Settings", observe: Observe, index: int, q: Sequence[Sequence[float]]
+        self, settings: Settings, observe: Observe, index: int, q: Sequence[Sequence[float]]
     ) -> dict[str, tuple[list[list[int]], int]]:
         """By the reference's procedure, its decisions and how many observations it took."""
 
 
-def joined(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
-def mirrored_supports(settings: "Settings") -> dict[int, tuple[float, float]]:
+def mirrored_supports(settings: Settings) -> dict[int, tuple[float, float]]:
     return {
         column: each._mirrored_range(each.support)
         for column, each in enumerate(settings.outputs)

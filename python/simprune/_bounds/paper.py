@@ -2,19 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from simprune import reference
+from simprune._asked.settings import Settings
 from simprune._kernel import MOMENT_WINDOW
+from simprune._state.ledger import Ledger
 from simprune._types import Bools, Floats, Ints
+from simprune._words import joined
 
-from .base import Bounds, Flag, Observe, joined, mirrored_supports
-
-if TYPE_CHECKING:
-    from simprune._asked.settings import Settings
-    from simprune._known.ledger import Ledger
+from .base import Bounds, Flag, Observe, mirrored_supports
 
 _STRONG_SKEW = 1.0
 #: The chance that normal outputs are called skewed, over a whole study.
@@ -42,12 +41,12 @@ _DOUBTS = {
 
 class Paper(Bounds):
     name = "paper"
-    is_open_ended = weighs_doubts = False
+    weighs_doubts = False
     first_stages = (10, 20, 50, 100, 200, 500)
     pilot_rounds = 1
     doubts = _DOUBTS
 
-    def flags(self, ledger: "Ledger") -> Iterator[Flag]:
+    def flags(self, ledger: Ledger) -> Iterator[Flag]:
         settings = ledger.settings
         observations = ledger.kernel.counts() // settings.batch
         started = observations >= settings.n0
@@ -67,7 +66,7 @@ class Paper(Bounds):
             )
             yield Flag("strong skew", name, _skewed(skewness, observations, usable, settings))
 
-    def assumptions(self, settings: "Settings") -> str:
+    def assumptions(self, settings: Settings) -> str:
         normal = [each.name for each in settings.outputs if each.support is None]
         if not normal:
             return "This assumes independent replications."
@@ -77,7 +76,7 @@ class Paper(Bounds):
             f"{'are' if normal[1:] else 'is'} normally distributed{batched}."
         )
 
-    def reference_states(self, settings: "Settings", observe: Observe, index: int) -> Iterator[Any]:
+    def reference_states(self, settings: Settings, observe: Observe, index: int) -> Iterator[Any]:
         state = reference.SystemState(observe, index, _setup(settings))
         while True:
             for column in range(len(settings.outputs)):
@@ -90,7 +89,7 @@ class Paper(Bounds):
         return {"variance": state.S2[column]}
 
     def reference_passes(
-        self, settings: "Settings", observe: Observe, index: int, q: Sequence[Sequence[float]]
+        self, settings: Settings, observe: Observe, index: int, q: Sequence[Sequence[float]]
     ) -> dict[str, tuple[list[list[int]], int]]:
         setup = _setup(settings)
         by_rf, stages = reference.rf(observe, setup, q, [index])
@@ -101,7 +100,7 @@ class Paper(Bounds):
         return {"RF": (by_rf[index], stages[index]), "MPP": (by_mpp[index], mpp.states[index].r)}
 
 
-def _setup(settings: "Settings") -> reference.Setup:
+def _setup(settings: Settings) -> reference.Setup:
     return reference.Setup(
         k=settings.founders,
         epsilon=[each.tolerance for each in settings.outputs],
@@ -115,7 +114,7 @@ def _setup(settings: "Settings") -> reference.Setup:
     )
 
 
-def _skewed(skewness: Floats, observations: Ints, usable: Bools, settings: "Settings") -> Bools:
+def _skewed(skewness: Floats, observations: Ints, usable: Bools, settings: Settings) -> Bools:
     """Strong skew that chance cannot explain, in one system or in the systems together."""
     strong = usable & (np.abs(skewness) >= _STRONG_SKEW)
     if not strong.any():

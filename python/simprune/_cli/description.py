@@ -17,8 +17,8 @@ from simprune._asked.constraints import DIRECTIONS, Constraint
 from simprune._asked.systems import grid, grid_size
 from simprune._errors import InvalidValueError
 from simprune._running.adding import in_stored_order
-from simprune._running.simulators.command import Command
-from simprune._running.simulators.recorded import Recorded
+from simprune._simulators.command import Command
+from simprune._simulators.recorded import Recorded
 from simprune._study import Study
 from simprune._tables.decoding import decode
 

@@ -9,14 +9,14 @@ from simprune import _validate
 from simprune._asked.requests import ORDERS
 from simprune._asked.simd import widest
 from simprune._errors import GuaranteeWarning
+from simprune._execution import available_cores
 from simprune._kernel import backend_name
 from simprune._paper import inventory
 from simprune._paper.reproduce import Comparison, Reproduction, exact_counts
 from simprune._paper.tables import EXACT, TITLES
-from simprune._running.execution import available_cores
 from simprune._shown.results.searches import Selection
-from simprune._shown.results.wording import amount, counted
 from simprune._study import Study
+from simprune._words import amount, counted
 
 from .output import DONE, print_frame, print_json, print_prose, print_table
 

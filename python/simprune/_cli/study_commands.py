@@ -9,16 +9,17 @@ from typing import Any, TypeVar
 
 from simprune._asked.requests import BY_CALL
 from simprune._errors import InvalidValueError
-from simprune._known.storage import checked_path, count_systems
 from simprune._shown.report import require_few_enough
 from simprune._shown.results.choice import Choice
 from simprune._shown.results.estimates import Estimate
 from simprune._shown.results.passes import Pass
 from simprune._shown.results.searches import Frontier, Selection
-from simprune._shown.results.wording import confidence, counted, describe_step
+from simprune._shown.results.wording import confidence, describe_step
+from simprune._storage import checked_path, count_systems
 from simprune._study import Study
 from simprune._tables import ReadOptions
 from simprune._tables.writing import csv_text
+from simprune._words import counted
 
 from .advice import for_commands, for_tell
 from .description import Description

@@ -10,13 +10,12 @@ import numpy as np
 
 from simprune._asked.systems import Systems, parameters_of
 from simprune._errors import InvalidValueError
-from simprune._known.storage import Header, StudyFile, checked_path, encoding
-from simprune._known.storage.traits import traits_of
+from simprune._simulators import systems_for
+from simprune._simulators.base import Model
+from simprune._simulators.recorded import _Data
+from simprune._storage import Header, StudyFile, checked_path, encoding
+from simprune._storage.traits import traits_of
 from simprune._validate import show
-
-from .simulators import systems_for
-from .simulators.base import Model
-from .simulators.recorded import _Data
 
 #: A larger array within a system is taken for data that systems share.
 _LARGEST_PART = 1000

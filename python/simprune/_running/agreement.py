@@ -15,7 +15,7 @@ import numpy as np
 
 from simprune import _tables
 from simprune._errors import InvalidValueError
-from simprune._known.ledger import Ledger
+from simprune._state.ledger import Ledger
 from simprune._tables import groups, numerals
 from simprune._types import Ints
 
@@ -29,7 +29,7 @@ _REWRITTEN = re.compile(
 
 def parameters(ledger: Ledger, indices: Ints) -> dict[str, list[Any]]:
     """The columns of parameters, under the names that `ask` gives them."""
-    taken = ["replication", "seed", *ledger.settings.output_names]
+    taken = ["replication", "seed", *ledger.settings.columns]
     return ledger.systems.parameter_columns(indices, taken)
 
 
@@ -75,7 +75,7 @@ def contradictions(
     """Each as its row, its column's name, the cell, and what the system has there."""
     everyone = np.arange(len(ledger.systems))
     columns = {"label": ledger.systems.columns(everyone)["label"], **parameters(ledger, everyone)}
-    others = ["system", "replication", "seed", *ledger.settings.output_names]
+    others = ["system", "replication", "seed", *ledger.settings.columns]
     taken = {position for name in others for position in table.matches(name)}
     for name, values in columns.items():
         found = table.matches(name)

@@ -10,13 +10,13 @@ from simprune import _tables
 from simprune._asked.history import request_of
 from simprune._asked.requests import Best
 from simprune._errors import InvalidTypeError
+from simprune._execution.runners import consume_backlog
 from simprune._kernel import FrontierTooLarge, Goal, Kernel
-from simprune._known.ledger import Ledger
+from simprune._state.ledger import Ledger
 from simprune._types import Ints
 from simprune._validate import show
 
 from . import agreement
-from .execution.runners import consume_backlog
 from .replacing import require_nothing_to_lose
 from .tell import require_external, seeds
 

@@ -8,7 +8,7 @@ from time import perf_counter
 
 import numpy as np
 
-from simprune import _validate
+from simprune import _bounds, _validate
 from simprune._errors import (
     GuaranteeWarning,
     InvalidValueError,
@@ -16,13 +16,13 @@ from simprune._errors import (
     SimpruneError,
     warn,
 )
+from simprune._execution import Execution
+from simprune._execution.runners import Runner
+from simprune._execution.throttle import Throttle
 from simprune._kernel import BadObservation, FrontierTooLarge, Outcome, Run
-from simprune._known.ledger import Ledger
-from simprune._shown.progress import Callback, Display, Progress
+from simprune._state.ledger import Ledger
 
-from .execution import Execution
-from .execution.runners import Runner
-from .execution.throttle import Throttle
+from .progress import Progress, Watcher
 
 _SLICE_SECONDS = 0.1
 _SAVE_SECONDS = 1.0
@@ -54,10 +54,10 @@ class Call:
         ledger: Ledger,
         run: Run,
         execution: Execution,
-        progress: Callback | bool | None,
+        watcher: Watcher,
     ) -> None:
         self._name, self._ledger, self._run, self._execution = name, ledger, run, execution
-        self._display = Display(progress)
+        self._watcher = watcher
         self._began, self._total_before = perf_counter(), ledger.kernel.total
         self._has_warned_of_length = self._has_warned_early = False
         self.complete = False
@@ -91,7 +91,7 @@ class Call:
                 "The replications taken so far are kept."
             ) from None
         finally:
-            self._display.close()
+            self._watcher.close()
 
     def _work(self, seconds: float, save: Callable[[], None]) -> None:
         chores = [
@@ -134,11 +134,13 @@ class Call:
             )
             return Progress(self._name, self.replications, self.seconds, unsettled, int(active))
 
-        self._display.update(report, self.seconds)
+        self._watcher.update(report, self.seconds)
 
     def _warn_early(self) -> None:
         ledger = self._ledger
-        if not self._has_warned_early and (message := ledger.settings.kind.early_warning(ledger)):
+        if not self._has_warned_early and (
+            message := _bounds.of(ledger.settings).early_warning(ledger)
+        ):
             self._has_warned_early = True
             warn(GuaranteeWarning(message))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from simprune import _tables
 from simprune._errors import InvalidValueError, SimpruneError
-from simprune._known.ledger import Ledger
+from simprune._state.ledger import Ledger
 from simprune._tables.files import FileTable, read_table
 
 from . import agreement, tell
@@ -54,7 +54,7 @@ def require_nothing_to_lose(ledger: Ledger, path: str | os.PathLike[str]) -> Non
 
 
 def _is_spent(table: FileTable, ledger: Ledger, options: _tables.ReadOptions) -> bool:
-    names = ledger.settings.output_names
+    names = ledger.settings.columns
     frame = [*table.header[:2], *table.header[-2:]]
     # As ask wrote it, perhaps for a study with other parameters.
     if frame == ["system", "label", "replication", "seed"] and not any(map(table.has, names)):

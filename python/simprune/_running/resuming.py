@@ -1,13 +1,38 @@
-"""Checks that a stored study may go on with the simulator at hand, short of running it."""
+"""Checks that a stored study may go on with the simulator at hand."""
+
+from time import perf_counter
 
 import numpy as np
 
+from simprune._doubts.simulator_doubts import NOT_REPEATABLE
 from simprune._errors import GuaranteeWarning, warn
-from simprune._known.ledger import VERDICT_FIELDS, Ledger
-from simprune._known.simulator_doubts import NOT_REPEATABLE
-from simprune._known.storage import Header, StudyFile
+from simprune._simulators.base import Simulator, SourceSimulator, feed
+from simprune._state.ledger import VERDICT_FIELDS, Ledger
+from simprune._storage import Header, StudyFile
 
-from .simulators.base import Simulator, SourceSimulator, feed
+from .engine import Engine
+
+#: How long opening a file waits for workers to replay it. After that, the first call does.
+_SECONDS_FOR_WORKERS = 20.0
+
+
+def replay(engine: Engine, file: StudyFile, header: Header, first: int = 0) -> None:
+    """Runs some stored replications again, of the systems from `first` on."""
+    ledger, checks = engine.ledger, engine.spot_checks
+    if checks is None or not ledger.kernel.total:
+        return
+    used = np.flatnonzero(ledger.kernel.counts() >= ledger.settings.batch)
+    checks.first = first
+    checks.suspects = file.header.suspects(header, used[used >= first].tolist())
+    try:
+        with engine.keeping_labels():
+            difference = checks.on_resume(perf_counter() + _SECONDS_FOR_WORKERS)
+    finally:
+        # The first call's workers must get the simulator as it is by then.
+        engine.execution.close()
+    if difference is not None:
+        raise file.changed_simulator(difference)
+    checks.first = 0
 
 
 def require_same_data(file: StudyFile, ledger: Ledger, simulator: Simulator) -> None:
@@ -21,7 +46,7 @@ def require_same_data(file: StudyFile, ledger: Ledger, simulator: Simulator) -> 
     def is_same(position: int) -> bool:
         # Verdicts may have been reached under another tolerance.
         kept = ~np.isin(replay.stored_fields(position), VERDICT_FIELDS)
-        kept |= not ledger.settings.kind.is_open_ended
+        kept |= not ledger.settings.is_open_ended
         one, other = (
             kernel.dump(position, 0, len(counts)).reshape(len(counts), -1)[:, kept]
             for kernel in (replay, ledger.kernel)

@@ -11,14 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simprune._known import simulator_doubts as doubts
-from simprune._known.ledger import Ledger
-from simprune._known.storage.header import Suspect
+from simprune._doubts import simulator_doubts as doubts
+from simprune._execution import Execution, Piece
+from simprune._simulators.python import PlainSimulator, PythonSimulator
+from simprune._simulators.traces import Traces
+from simprune._state.ledger import Ledger
+from simprune._storage.header import Suspect
 from simprune._types import Bools, Floats
-
-from .execution import Execution, Piece
-from .simulators.python import PlainSimulator, PythonSimulator
-from .simulators.traces import Traces
 
 _MOST_WITNESSES = 3
 #: After the first check there is a smaller one whenever the study has grown by this factor.

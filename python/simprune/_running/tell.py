@@ -6,7 +6,9 @@ import numpy as np
 
 from simprune import _tables
 from simprune._errors import InvalidValueError
-from simprune._known.ledger import Ledger
+from simprune._simulators.base import first_unacceptable, value_problem
+from simprune._simulators.streams import integer_seeds
+from simprune._state.ledger import Ledger
 from simprune._tables import groups, names
 from simprune._tables.files import FileTable
 from simprune._tables.reducing import HOW_TO_REDUCE, Repeats, Shape
@@ -15,8 +17,6 @@ from simprune._types import Bools, Floats, Ints
 from simprune._validate import show, suggestion
 
 from . import agreement
-from .simulators.base import first_unacceptable, value_problem
-from .simulators.streams import integer_seeds
 
 #: The digests of the files told in this process, to any study: one may follow another at a path.
 told_files: set[bytes] = set()
@@ -28,9 +28,7 @@ def require_external(ledger: Ledger) -> None:
             "ask and tell are for studies made without a simulator. This one has its own source "
             "of replications: repeat the check or search instead."
         )
-    if clash := {"system", "label", "replication", "seed"}.intersection(
-        ledger.settings.output_names
-    ):
+    if clash := {"system", "label", "replication", "seed"}.intersection(ledger.settings.columns):
         raise InvalidValueError(
             f"ask and tell use the column {clash.pop()!r}. Rename that constraint."
         )
@@ -63,7 +61,7 @@ def is_told(ledger: Ledger, table: _tables.Table, options: _tables.ReadOptions) 
     """Whether the study holds every row. Outputs under other names cannot be compared."""
     rows = _Rows(table, ledger)
     is_long = table.like(names.METRIC, ()) and table.like(names.VALUE, ())
-    if is_long or all(map(table.has, ledger.settings.output_names)):
+    if is_long or all(map(table.has, ledger.settings.columns)):
         rows.read_values(options)
         return not len(rows.fresh())
     return rows.are_held()
@@ -81,24 +79,24 @@ class _Rows:
         self._advice_on_steps = ""
         self.systems = self._systems()
         self.numbers = self._whole("replication", 2**40)
-        self.values = np.full((len(table), len(ledger.settings.output_names)), np.nan)
+        self.values = np.full((len(table), len(ledger.settings.columns)), np.nan)
 
     def read_values(self, options: _tables.ReadOptions) -> None:
         table, ledger = self._table, self._ledger
         own = agreement.parameters(ledger, np.unique(self.systems))
         keys = ["system", "label", "replication", "seed", *own]
         taken = {position for name in keys for position in table.matches(name)}
-        shape = Shape(table, Tool(), ledger.settings.output_names, options, taken)
+        shape = Shape(table, Tool(), ledger.settings.columns, options, taken)
         if shape.step and not shape.over_steps:
             self._advice_on_steps = f", and there may be a row per {shape.step!r}. {HOW_TO_REDUCE}"
         if shape.is_plain:
-            self.values = table.numbers(ledger.settings.output_names)
+            self.values = table.numbers(ledger.settings.columns)
         else:
             self._reduce(shape)
         if (bad := first_unacceptable(self.values, ledger.settings)) is not None:
-            constraint = ledger.settings.outputs[bad[1]]
-            problem = value_problem(float(self.values[bad]), constraint.support)
-            raise self._refusal(bad[0], f"{constraint.name!r} of {self._place(bad[0])} {problem}")
+            name = ledger.settings.columns[bad[1]]
+            problem = value_problem(float(self.values[bad]), ledger.settings, bad[1])
+            raise self._refusal(bad[0], f"{name!r} of {self._place(bad[0])} {problem}")
 
     def _reduce(self, shape: Shape) -> None:
         runs = groups.joint(self.systems, groups.coded(self.numbers))

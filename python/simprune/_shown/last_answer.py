@@ -10,15 +10,16 @@ import numpy as np
 from simprune._asked import requests
 from simprune._asked.history import Step, request_of
 from simprune._asked.requests import Combination
-from simprune._bounds.base import joined
+from simprune._doubts import diagnostics
 from simprune._kernel import FrontierTooLarge
-from simprune._known import diagnostics
-from simprune._known.ledger import Ledger
-from simprune._known.verdicts import FEASIBLE, INFEASIBLE, Verdicts
+from simprune._running.context import Context
+from simprune._state.ledger import Ledger
+from simprune._state.verdicts import FEASIBLE, INFEASIBLE, Verdicts
 from simprune._types import Bools
+from simprune._words import joined
 
 from .results import wording
-from .results.base import Context, Result
+from .results.base import Result
 from .results.choice import Choice
 from .results.passes import Pass
 from .results.searches import Frontier, Selection

@@ -3,36 +3,19 @@
 import sys
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 from simprune._errors import InvalidTypeError
+from simprune._running.progress import Callback, Progress
 from simprune._validate import show
 
 _BAR_DELAY = 1.0
 
 
-@dataclass(frozen=True)
-class Progress:
-    """What a `progress` callback receives, a few times a second and once at the end.
-
-    `replications` and `seconds` are this call's so far. Of the `active` systems, `open` are
-    unsettled: in a search, at the combinations now being tested.
-    """
-
-    call: str
-    replications: int
-    seconds: float
-    open: int
-    active: int
-
-
-Callback = Callable[[Progress], object]
-
-
-def checked(progress: Callback | bool | None) -> Callback | bool | None:
+def watchers(progress: Callback | bool | None) -> Callable[[], "Display"]:
+    """Makes a display for each call."""
     if progress is None or isinstance(progress, bool) or callable(progress):
-        return progress
+        return lambda: Display(progress)
     raise InvalidTypeError(
         f"progress must be None, True, False or a function, not {show(progress)}."
     )

@@ -83,7 +83,7 @@ class FlowLine(TupleModel):
         return type(self)(given, self._warmup, self._jobs)
 
     def _source(self, settings: Settings) -> Source:
-        _validate.output_positions(settings.output_names, _OUTPUTS, "The FlowLine model")
+        _validate.output_positions(settings.columns, _OUTPUTS, "The FlowLine model")
         return self._native(settings.streams)
 
     def _native(self, streams: tuple[int, int]) -> Source:

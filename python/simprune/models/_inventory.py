@@ -113,7 +113,7 @@ class Inventory(TupleModel):
         return type(self)(given, self._warmup, self._periods, demand=self._demand, **self._costs)
 
     def _source(self, settings: Settings) -> Source:
-        outputs = _validate.output_positions(settings.output_names, _OUTPUTS, "The Inventory model")
+        outputs = _validate.output_positions(settings.columns, _OUTPUTS, "The Inventory model")
         return self._native(outputs, settings.streams)
 
     def _native(self, outputs: list[int], streams: tuple[int, int]) -> Source:

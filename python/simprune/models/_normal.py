@@ -14,7 +14,7 @@ from simprune._asked.simd import widest
 from simprune._asked.systems import Systems, is_frame
 from simprune._errors import InvalidValueError
 from simprune._kernel import Source
-from simprune._running.simulators.base import Model
+from simprune._simulators.base import Model
 from simprune._types import Floats, read_only
 
 
@@ -65,7 +65,7 @@ class Normal(Model):
         return Systems(range(len(self._means)))
 
     def _source(self, settings: Settings) -> Source:
-        outputs = _validate.output_positions(settings.output_names, self._names, "The Normal model")
+        outputs = _validate.output_positions(settings.columns, self._names, "The Normal model")
         means, sd = self._means.reshape(-1), self._sd.reshape(-1)
         return Source.normal(means, sd, self._factor, outputs, settings.streams, widest())
 

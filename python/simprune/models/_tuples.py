@@ -10,7 +10,7 @@ import numpy as np
 from simprune import _validate
 from simprune._asked.systems import Systems, is_frame
 from simprune._errors import InvalidValueError
-from simprune._running.simulators.base import Model
+from simprune._simulators.base import Model
 
 
 class TupleModel(Model):

@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simprune._asked import arguments, requests
-from simprune._bounds.base import joined
 from simprune._errors import InvalidValueError
 from simprune._shown.results.passes import Pass
 from simprune._shown.results.searches import Frontier, Selection
-from simprune._shown.results.wording import amount, counted
 from simprune._types import Floats
+from simprune._words import amount, counted, joined
 
 from ._common import (
     BLUE,

@@ -7,14 +7,14 @@ import numpy as np
 
 from simprune import _validate
 from simprune._asked import arguments
+from simprune._doubts import diagnostics
 from simprune._errors import InvalidValueError
-from simprune._known import diagnostics
-from simprune._known.ledger import Ledger
-from simprune._known.verdicts import FEASIBLE, INFEASIBLE, OPEN, Verdicts
 from simprune._shown.last_answer import LastAnswer, last_answer
-from simprune._shown.results.wording import amount, counted
+from simprune._state.ledger import Ledger
+from simprune._state.verdicts import FEASIBLE, INFEASIBLE, OPEN, Verdicts
 from simprune._study import Study
 from simprune._types import Floats, Ints
+from simprune._words import amount, counted
 
 from ._common import BLUE, GREY, VERMILION, axes_or_new, literal, plain_numbers, require, shortened
 

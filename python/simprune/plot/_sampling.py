@@ -6,10 +6,10 @@ import numpy as np
 
 from simprune import _validate
 from simprune._errors import InvalidValueError
-from simprune._running.cross_check import replay, shown_state
-from simprune._shown.results.wording import counted
+from simprune._running.cross_checking import replay, shown_state
 from simprune._study import Study
 from simprune._types import Ints
+from simprune._words import counted
 
 from ._common import BLUE, GREY, VERMILION, axes_or_new, literal, plain_numbers, require
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from string import Template
 
 from simprune._errors import InvalidTypeError, InvalidValueError
-from simprune._known.ledger import Ledger
-from simprune._shown.results import wording
+from simprune._state.ledger import Ledger
 from simprune._validate import show
+from simprune._words import counted
 
 from . import contents
 
@@ -69,7 +69,7 @@ def require_few_enough(systems: int) -> None:
 
 def _require_small_enough(ledger: Ledger, size: int) -> None:
     if size > _MOST_BYTES:
-        constraints = wording.counted(len(ledger.settings.names), "constraint")
+        constraints = counted(len(ledger.settings.names), "constraint")
         raise InvalidValueError(
             f"A report of {len(ledger.systems):,} systems and {constraints} "
             f"would take about {size >> 20:,} MiB, and a browser opens at most "

@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simprune import _bounds
 from simprune._asked.constraints import Constraint
 from simprune._asked.systems import Systems, parameters_of
-from simprune._known import diagnostics
-from simprune._known.ledger import Ledger
-from simprune._known.verdicts import Verdicts
+from simprune._doubts import diagnostics
 from simprune._shown.last_answer import LastAnswer, last_answer
 from simprune._shown.results import wording
+from simprune._state.ledger import Ledger
+from simprune._state.verdicts import Verdicts
+from simprune._words import amount, counted
 
 _MOST_PARAMETERS = 8
 _LONGEST_VALUE = 60
@@ -50,6 +52,7 @@ def _contents(ledger: Ledger) -> dict[str, Any]:
     settings, systems, answer = ledger.settings, ledger.systems, last_answer(ledger)
     doubts, verdicts = diagnostics.doubts(ledger), Verdicts.of(ledger)
     parameters, are_all_shown = _parameters(systems)
+    assumptions = _bounds.of(settings).assumptions(settings)
     return {
         "answer": _answer(answer, ledger),
         "constraints": [_constraint(each, ledger, verdicts) for each in settings.constraints],
@@ -61,10 +64,10 @@ def _contents(ledger: Ledger) -> dict[str, Any]:
         "replications": ledger.kernel.counts().tolist(),
         "doubted": sorted({system for doubt in doubts for system in doubt.systems.tolist()}),
         "doubts": [doubt.sentence() for doubt in doubts],
-        "guarantee": f"{wording.every_decision(settings)} {settings.kind.assumptions(settings)}",
-        "confidence": f"{wording.amount(100 * (1 - settings.alpha))}%",
-        "overview": f"{wording.counted(len(systems), 'system')}, "
-        f"{wording.counted(ledger.kernel.total, 'replication')}",
+        "guarantee": f"{wording.every_decision(settings)} {assumptions}",
+        "confidence": f"{amount(100 * (1 - settings.alpha))}%",
+        "overview": f"{counted(len(systems), 'system')}, "
+        f"{counted(ledger.kernel.total, 'replication')}",
         "method": f"Made by simprune, with {settings.bounds} bounds and seed {settings.seed}.",
         "history": [
             [
@@ -158,5 +161,5 @@ def _in_a_cell(value: Any) -> str:
     if isinstance(value, int | np.integer):
         return f"{value:,}" if abs(int(value)) >= 10_000 else str(value)
     if isinstance(value, float):
-        return wording.amount(value)
+        return amount(value)
     return "" if value is None else str(value)

@@ -7,12 +7,14 @@ import numpy as np
 
 from simprune._asked import requests
 from simprune._kernel import Outcome
-from simprune._known.ledger import Ledger
-from simprune._known.verdicts import INFEASIBLE, Verdicts
+from simprune._running.context import Context
+from simprune._state.ledger import Ledger
+from simprune._state.verdicts import INFEASIBLE, Verdicts
 from simprune._types import Ints
+from simprune._words import amount, counted
 
 from . import wording
-from .base import Context, Result
+from .base import Result
 from .estimates import MOST_LISTED, Intervals
 
 if TYPE_CHECKING:
@@ -63,9 +65,7 @@ class Choice(Result):
         elif self.index is None:
             claim = f"there is no {clear}"
         else:
-            margin = f" by more than {wording.amount(objective.tolerance)}" * bool(
-                objective.tolerance
-            )
+            margin = f" by more than {amount(objective.tolerance)}" * bool(objective.tolerance)
             meets = (
                 f"the choice has {wording.limits(limits, settings, +1)} on average, and "
                 * bool(limits)
@@ -103,7 +103,7 @@ class Choice(Result):
         elif not self.complete:
             lines = [
                 f"Incomplete, with no answer yet for the {aim}. {context.advice}",
-                f"Still in the running: {wording.counted(len(indices), 'system')}.",
+                f"Still in the running: {counted(len(indices), 'system')}.",
                 *rows,
             ]
         elif not context.active:

@@ -9,11 +9,13 @@ import numpy as np
 from simprune._asked import requests
 from simprune._asked.systems import Systems
 from simprune._kernel import Outcome
-from simprune._known.ledger import Ledger
+from simprune._running.context import Context
+from simprune._state.ledger import Ledger
 from simprune._types import Bools, Floats, Ints
+from simprune._words import counted
 
 from . import wording
-from .base import Context, Result
+from .base import Result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -130,7 +132,7 @@ class Estimate(Result):
     def _answer(self) -> list[str]:
         context, indices = self._context, self._intervals.indices
         widths = wording.widths(self._request.within, self._request.relative)
-        asked = f"{widths} for {wording.counted(len(indices), 'system')}"
+        asked = f"{widths} for {counted(len(indices), 'system')}"
         advice = (
             "The paper's bounds narrow no further; use bounds='adaptive'."
             if context.complete
@@ -140,7 +142,7 @@ class Estimate(Result):
             f"Estimated {asked}."
             if self.complete
             else f"Incomplete estimate of {asked}: "
-            f"{wording.counted(self._too_wide(), 'interval')} still too wide. {advice}"
+            f"{counted(self._too_wide(), 'interval')} still too wide. {advice}"
         )
         return [headline, *self._intervals.listed(context.systems)]
 

@@ -13,12 +13,14 @@ from simprune._asked import arguments, requests
 from simprune._asked.history import Step
 from simprune._errors import InvalidValueError
 from simprune._kernel import Outcome
-from simprune._known.ledger import Ledger
-from simprune._known.verdicts import FEASIBLE, INFEASIBLE, OPEN, Verdicts
+from simprune._running.context import Context
+from simprune._state.ledger import Ledger
+from simprune._state.verdicts import FEASIBLE, INFEASIBLE, OPEN, Verdicts
 from simprune._types import Bools, Floats, FrozenDict, Ints, read_only
+from simprune._words import counted
 
 from . import wording
-from .base import Context, Result
+from .base import Result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,7 +84,7 @@ class Pass(Result):
         if untested and (unsettled := np.count_nonzero(self._active & (verdicts == OPEN))):
             raise InvalidValueError(
                 f"This pass did not test {untested}, where it leaves "
-                f"{wording.counted(int(unsettled), 'system')} open. Call study.check({checked})."
+                f"{counted(int(unsettled), 'system')} open. Call study.check({checked})."
             )
         return np.flatnonzero(self._active & (verdicts == FEASIBLE))
 
@@ -170,28 +172,28 @@ class Pass(Result):
                 wording.limits(combination, context.settings),
             )
             if not self.complete and not lines:
-                still_open = wording.counted(self._open_systems, "system")
+                still_open = counted(self._open_systems, "system")
                 topic = limits if has_one else f"the limits on {', '.join(grids)}"
                 lines.append(f"Incomplete: {still_open} still open for {topic}. {context.advice}")
             if len(found):
                 verb = f"{'is' if len(found) == 1 else 'are'} feasible"
                 lines.append(
-                    f"{len(found):,} of {wording.counted(context.active, 'system')} "
+                    f"{len(found):,} of {counted(context.active, 'system')} "
                     f"{verb}{' so far' * (not self.complete)} "
                     f"with {limits}{which}: {wording.named(context.systems, found, _MOST_NAMED)}."
                 )
             elif self.complete:
                 lines.append(f"No system is feasible with {limits}{which}.")
         if ruled_out := self._ruled_out_by_known():
-            count = wording.counted(ruled_out, "system")
+            count = counted(ruled_out, "system")
             lines.append(f"Known values rule out {count} without simulation.")
         return lines
 
     def _cost(self) -> str:
         tested = wording.describe_step(Step("check", self._thresholds))
         return (
-            f"Pass over {wording.counted(self._context.active, 'system')} ({tested}): "
-            f"{wording.counted(self.replications, 'replication')}."
+            f"Pass over {counted(self._context.active, 'system')} ({tested}): "
+            f"{counted(self.replications, 'replication')}."
         )
 
     def _table(self) -> "pd.DataFrame | None":

@@ -13,11 +13,13 @@ from simprune._asked import requests
 from simprune._asked.requests import Combination, Request, Tighten, tight_to_loose
 from simprune._asked.settings import Settings
 from simprune._kernel import Outcome
-from simprune._known.ledger import Ledger
+from simprune._running.context import Context
+from simprune._state.ledger import Ledger
 from simprune._types import Floats, Ints, read_only
+from simprune._words import counted
 
 from . import wording
-from .base import Context, Result
+from .base import Result
 from .estimates import Intervals
 
 if TYPE_CHECKING:
@@ -119,7 +121,7 @@ class Selection(Result):
         context, count = self._context, len(self._indices)
         limits = wording.limits(self._thresholds or {}, context.settings)
         shown = wording.named(context.systems, self._indices, _MOST_NAMED)
-        return f"{limits}, met by {wording.counted(count, 'system')} ({shown})"
+        return f"{limits}, met by {counted(count, 'system')} ({shown})"
 
     def _answer(self) -> list[str]:
         context = self._context
@@ -128,7 +130,7 @@ class Selection(Result):
             return [f"Selection: {self._finding()}.", *rows]
         if self._undecided is None:
             return [_nothing_meets(self._request, context)]
-        ruled_out = wording.counted(self.ruled_out or 0, "more preferred combination")
+        ruled_out = counted(self.ruled_out or 0, "more preferred combination")
         return [
             "Incomplete search, with no answer yet. It is testing "
             f"{wording.limits(self._undecided, context.settings)}"
@@ -194,11 +196,11 @@ class Frontier(Result):
         return pd.concat(parts, ignore_index=True)
 
     def _answer(self) -> list[str]:
-        context, points = self._context, wording.counted(len(self._points), "point")
+        context, points = self._context, counted(len(self._points), "point")
         if not self.complete:
             lines = [
                 f"Incomplete frontier: {points} certified, and "
-                f"{wording.counted(len(self._undecided), 'combination')} undecided, such as "
+                f"{counted(len(self._undecided), 'combination')} undecided, such as "
                 f"{wording.limits(self._undecided[0], context.settings)}. Everything tighter than "
                 f"these is ruled out. {context.advice}"
             ]

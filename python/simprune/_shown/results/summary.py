@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simprune._known.ledger import Ledger
+from simprune._state.ledger import Ledger
 
 if TYPE_CHECKING:
     import pandas as pd

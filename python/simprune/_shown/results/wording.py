@@ -3,21 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from simprune import _bounds
 from simprune._asked.constraints import AtMost, Constraint
 from simprune._asked.history import Step
 from simprune._asked.settings import Settings
 from simprune._asked.systems import Systems
+from simprune._running.context import Context
 from simprune._types import Ints
-
-from .base import Context
-
-
-def amount(value: float) -> str:
-    return f"{value:,.12g}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+from simprune._words import amount, counted
 
 
 def limits(combination: Mapping[str, float], settings: Settings, slack: int = 0) -> str:
@@ -110,7 +103,7 @@ def caveats(context: Context, of_active: bool = True) -> str:
     pruned = len(context.systems) - context.active if of_active else 0
     return (
         (f" It leaves out the {counted(pruned, 'pruned system')}." if pruned else "")
-        + f" {context.settings.kind.assumptions(context.settings)}"
+        + f" {_bounds.of(context.settings).assumptions(context.settings)}"
         + (
             " The observations cast doubt on that: see study.diagnose()."
             if context.in_doubt

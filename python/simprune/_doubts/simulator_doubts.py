@@ -1,0 +1,119 @@
+"""Doubts that the simulator is a function of its system and its `rng` alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from simprune._state.ledger import Ledger
+from simprune._types import Bools
+
+# Study files hold these names.
+CHANGED = "changed simulator"
+OTHER_SYSTEM = "changed system"
+CHANGES_SYSTEM = "changes its system"
+NOT_REPEATABLE = "not repeatable"
+DIFFERS_IN_WORKERS = "differs in workers"
+UNCHECKED = "unchecked resume"
+SERIAL = "serial correlation"
+REPEATED_RUNS = "repeated runs"
+SHARED_SEEDS = "shared seeds"
+REUSED_SEEDS = "reused seeds"
+
+_FOR_RNG = (
+    "draw every random number from rng, or seed the model with sp.integer_seed(rng); Numba has a "
+    "generator of its own, so inside @sp.compiled or a jitted function that is given rng, begin "
+    "with np.random.seed(rng.integers(0, 2**32)); give a command's program {seed}"
+)
+#: The meaning and the remedy of each kind, the most serious first.
+KINDS = {
+    CHANGED: (
+        "no longer gives the stored observations, so the study mixes two models; it was edited "
+        "after a failure, or NumPy was changed",
+        "none if the outputs keep their distribution; otherwise start again with a new path",
+    ),
+    OTHER_SYSTEM: (
+        "was resumed with a system that holds other numbers than before, and its outputs are too "
+        "coarse to show whether that matters",
+        "none if those numbers are only a cache; otherwise start again with a new path",
+    ),
+    CHANGES_SYSTEM: (
+        "changes the system that it is given, so each replication runs a different one",
+        "begin the model with system = copy.deepcopy(system), and start a new study",
+    ),
+    NOT_REPEATABLE: (
+        "gave another result when a replication was run again, so it may keep state between "
+        "calls, change its system, loop over a set, or draw from a generator that is not seeded",
+        f"build all state anew in each call, leave the system as it is, and {_FOR_RNG}",
+    ),
+    DIFFERS_IN_WORKERS: (
+        "gives other results in the workers than in this process; they import its modules afresh, "
+        "and may have other settings, files, versions or orders of sets",
+        "put the settings in the systems or bind them with functools.partial, sort sets, or leave "
+        "out workers= and executor=; then start a new study",
+    ),
+    "same run every time": (
+        "gave the same run every time",
+        f"give each run of an outside tool its own seed; in Python, {_FOR_RNG}",
+    ),
+    "ignores rng": (
+        "drew nothing from its rng, so runs cannot be repeated and may be dependent",
+        _FOR_RNG,
+    ),
+    UNCHECKED: (
+        "failed, or ran out of time, on replications that the study file holds, so it may not be "
+        "the one that made them",
+        "call study.observations(0, 0, 1) to see any failure, and open the file again once it is "
+        "mended; to only look at results, use Study.open(path)",
+    ),
+    SERIAL: (
+        "is much alike from one row to the next, so the rows may be steps of one run, be sorted by "
+        "their results, or mix systems",
+        "reduce steps with step= and over_steps=, keep runs in the order of their numbers, and "
+        "name every factor in system=[...]",
+    ),
+    REPEATED_RUNS: (
+        "was run more than once with the same seed, and the copies count as replications",
+        "keep one run for each seed of a system",
+    ),
+    SHARED_SEEDS: (
+        "was run with the same seeds for several systems, which are taken to be independent",
+        "set crn=True, in a new study",
+    ),
+    REUSED_SEEDS: (
+        "was run for an added system with the seeds of others, whose results may have suggested it",
+        "none if it was planned beforehand; otherwise run it with new seeds",
+    ),
+}
+
+
+def has_varied(ledger: Ledger) -> Bools:
+    return (
+        np.asarray(sum(ledger.field("varied", name) for name in ledger.settings.output_names)) > 0
+    )
+
+
+def data_flags(ledger: Ledger) -> Iterator[tuple[str, str | None, Bools]]:
+    counts = ledger.kernel.counts()
+    for kind, name, systems in ledger.findings.data_doubts:
+        if kind in KINDS:
+            yield kind, name, np.isin(np.arange(len(counts)), systems) & (counts > 0)
+
+
+def flags(ledger: Ledger) -> Iterator[tuple[str, Bools]]:
+    kernel, settings = ledger.kernel, ledger.settings
+    # What spoils the systems that were tried spoils the others too.
+    yield from ((kind, kernel.counts() > 0) for kind in ledger.findings.doubts if kind in KINDS)
+
+    started = kernel.counts() >= settings.first_stage
+    constant = started & ~has_varied(ledger)
+    # A run of zeros or ones is what a rare event looks like, and is no sign of a stuck simulator.
+    telling = np.zeros_like(started)
+    for constraint in settings.outputs:
+        if constraint.support is None:
+            telling |= ledger.field("non_binary", constraint.name) > 0
+        else:
+            telling |= ~np.isin(ledger.field("mean", constraint.name), constraint.support)
+    drew_nothing = np.zeros_like(started)
+    drew_nothing[list(ledger.drew_nothing)] = True
+    yield "same run every time", constant & (telling | drew_nothing)
+    yield "ignores rng", started & drew_nothing & ~constant

@@ -1,0 +1,72 @@
+"""Adds systems to a study that is under way."""
+
+import dataclasses
+from collections.abc import Iterable
+
+from simprune import _simulators
+from simprune._errors import InvalidValueError
+from simprune._simulators.external import stand_in
+from simprune._simulators.python import PythonSimulator
+from simprune._storage import StudyFile
+
+from . import adding, resuming
+from .engine import Engine
+
+
+def add(engine: Engine, given: object) -> list[int]:
+    ledger, file = engine.ledger, engine.source
+    ledger.settings.require_open_ended("Adding systems")
+    with engine.changing():
+        first, shelved = len(ledger.systems), file.header if file and ledger.shelf else None
+        columns = ledger.settings.columns
+        added = adding.addition(engine.given_simulator, ledger.systems, shelved, given, columns)
+        _require_unaltered(engine, (index for index in added.indices if index < first))
+        if len(added.systems) > first or added.simulator is not engine.given_simulator:
+            _grow(engine, added)
+        ledger.active[added.unasked], ledger.active[added.indices] = False, True
+        if file and shelved and len(added.systems) > first:
+            header = engine.header()
+            if engine.verifies:
+                resuming.warn_if_systems_differ(ledger, shelved, header)
+            resuming.replay(engine, file, header, first)
+    return added.indices
+
+
+def note_added(engine: Engine, file: StudyFile | None, before: int) -> None:
+    ledger = engine.ledger
+    if indices := tuple(range(before, len(ledger.systems))):
+        ledger.history.append(ledger.step("add", systems=indices))
+        if file is not None:
+            file.header = file.header.grown_to(engine.header())
+
+
+def _require_unaltered(engine: Engine, systems: Iterable[int]) -> None:
+    simulator = engine.simulator
+    for index in simulator.altered(systems) if isinstance(simulator, PythonSimulator) else ():
+        if index not in engine.ledger.findings.altered_systems:
+            raise InvalidValueError(
+                f"The object of {simulator.systems.describe(index)} has been changed since it "
+                "was run. Undo that, and add a new object for each candidate."
+            )
+
+
+def _grow(engine: Engine, added: adding.Addition) -> None:
+    ledger, file, first = engine.ledger, engine.source, len(engine.ledger.systems)
+    # The model is handed the user's own objects, also where the ledger keeps a copy.
+    items = (*engine.given_systems.items, *added.systems.items[first:])
+    systems, bound = dataclasses.replace(added.systems, items=items), None
+    constraints = ledger.settings.constraints
+    known = _simulators.known_for(added.simulator, constraints, added.systems, first)
+    if added.simulator is not None:
+        bound = _simulators.bind(added.simulator, systems, ledger.settings)
+    if file and ledger.shelf:
+        file.require_known(known, first)
+        resuming.require_same_data(file, ledger.shelf, bound or engine.simulator)
+    before = len(ledger.shelf.systems) if ledger.shelf else first
+    ledger.grow(added.systems, known)
+    engine.given_simulator, engine.given_systems = added.simulator, systems
+    engine.simulator = bound or stand_in(ledger)
+    engine.execution.change_simulator(engine.simulator)
+    note_added(engine, file, before)
+    engine.note_data_doubts()
+    engine.forget_bad_values()

@@ -1,0 +1,99 @@
+"""Starts a study, or resumes one from its file."""
+
+import contextlib
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from simprune import _simulators
+from simprune._asked.settings import Settings
+from simprune._errors import InvalidValueError
+from simprune._simulators.base import Model
+from simprune._state.ledger import TOLD, Ledger
+from simprune._storage import Header, StudyFile, checked_path
+
+from . import adding, growing, resuming
+from .engine import Engine
+
+
+def start(
+    simulator: object, systems: object, options: dict[str, Any], path: object, **running: Any
+) -> Engine:
+    """A new study, or the one at `path` if it is the same."""
+    candidates = _simulators.systems_for(simulator, systems)
+    settings = Settings.checked(**options, founders=len(candidates))
+    if settings.is_open_ended:
+        candidates = adding.detached(candidates)
+    place = None if path is None else checked_path(path)
+    file = StudyFile(place) if place is not None and place.exists() else None
+    if file is not None:
+        stored = file.header.settings
+        seed = stored.seed if options["seed"] is None else settings.seed
+        settings = dataclasses.replace(settings, seed=seed, founders=stored.founders)
+    bound = None if simulator is None else _simulators.bind(simulator, candidates, settings)
+    known = _simulators.known_for(simulator, settings.constraints, candidates)
+    ledger = Ledger.new(settings, candidates, TOLD if bound is None else bound.kind, known)
+    engine = Engine(simulator, bound, ledger, running)
+    if place is not None:
+        header = engine.header()
+        _attach(engine, file or StudyFile.create(place, header, ledger), header)
+    return engine
+
+
+def open_file(
+    path: object, simulator: object, systems: object, read_only: bool, **running: Any
+) -> Engine:
+    file = StudyFile(checked_path(path))
+    stored = file.header
+    if simulator is None and (read_only or stored.simulator["kind"] != TOLD):
+        with contextlib.closing(file.database):
+            return Engine(None, None, file.load(), running)
+    has_own = isinstance(simulator, Model) and len(simulator._systems()) != stored.count
+    if are_given := systems is not None or has_own:
+        candidates = _simulators.systems_for(simulator, systems)
+    elif simulator is None or isinstance(simulator, Model) or stored.can_rebuild_systems:
+        candidates = stored.systems()
+    else:
+        raise InvalidValueError(
+            f"The systems of {path} are objects, which a study file describes but cannot "
+            "rebuild. Pass them again: Study.open(path, simulator, systems=...)."
+        )
+    settings = stored.settings
+    bound = None if simulator is None else _simulators.bind(simulator, candidates, settings)
+    further = _simulators.known_for(simulator, settings.constraints, candidates, stored.count)
+    known = {
+        name: np.append(values, further[name])[: len(candidates)]
+        for name, values in stored.known.items()
+    }
+    ledger = Ledger.new(settings, candidates, TOLD if bound is None else bound.kind, known)
+    engine = Engine(simulator, bound, ledger, running)
+    header = engine.header()
+    if not are_given:
+        header = dataclasses.replace(header, encoded_systems=stored.encoded_systems)
+    _attach(engine, file, header, read_only)
+    return engine
+
+
+def _attach(engine: Engine, file: StudyFile, header: Header, read_only: bool = False) -> None:
+    ledger, stored = engine.ledger, file.header
+    try:
+        file.require_same(header)
+        if not read_only:
+            file.database.become_writer()
+        ledger.resume(file.load())
+        growing.note_added(engine, file, stored.count)
+        resuming.require_same_data(file, ledger, engine.simulator)
+        if engine.verifies:
+            resuming.warn_if_systems_differ(ledger, stored, header)
+        engine.source = file
+        engine.forget_bad_values()
+        engine.watch_simulator()
+        resuming.replay(engine, file, header)
+    except BaseException:
+        file.database.close()
+        raise
+    if read_only:
+        file.database.close()
+    else:
+        engine.file = file

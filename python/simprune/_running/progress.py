@@ -1,0 +1,31 @@
+"""What a call tells of itself while it works."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a `progress` callback receives, a few times a second and once at the end.
+
+    `replications` and `seconds` are this call's so far. Of the `active` systems, `open` are
+    unsettled: in a search, at the combinations now being tested.
+    """
+
+    call: str
+    replications: int
+    seconds: float
+    open: int
+    active: int
+
+
+Callback = Callable[[Progress], object]
+
+
+class Watcher(Protocol):
+    """Follows one call."""
+
+    def update(self, report: Callable[[], Progress], seconds: float) -> None: ...
+
+    def close(self) -> None: ...

@@ -1,0 +1,148 @@
+"""What every simulator offers, and the ones that run inside the kernel."""
+
+import contextlib
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from simprune._asked.requests import Request
+from simprune._asked.settings import Settings
+from simprune._asked.systems import Systems
+from simprune._errors import InvalidValueError, OutputError, SimulatorError
+from simprune._kernel import LARGEST_OBSERVATION, BadObservation, Goal, Kernel, Source
+from simprune._state.findings import DataDoubt
+from simprune._state.ledger import Ledger
+from simprune._types import Bools, Floats, Ints
+
+KEPT = "All earlier work is kept; mend the simulator and make the same call again."
+
+
+class Simulator(ABC):
+    #: Names the random streams in a study file. What a simulator can do is said below.
+    kind: str
+    #: Whether it can run fresh replications.
+    can_simulate = True
+    #: Whether it is a user's function, which may not be what it seems.
+    runs_user_code = False
+    #: What to do about an incomplete call.
+    advice = "Repeat the call to go on."
+    #: What was made of a table, in a sentence.
+    understood = ""
+    #: What speaks against recorded data; None where the data are not at hand.
+    data_doubts: Sequence[DataDoubt] | None = None
+
+    def __init__(self, systems: Systems, settings: Settings) -> None:
+        self.systems = systems
+        self.settings = settings
+
+    @abstractmethod
+    def read(self, system: int, start: int, count: int) -> Floats:
+        """Those replications, run again, with one column per constraint."""
+
+    def advice_on(self, ledger: Ledger, request: Request) -> str:
+        """The advice for that request, which has just been left incomplete."""
+        return self.advice
+
+    def identity(self) -> dict[str, Any]:
+        """What must be the same for a stored study to go on with this simulator."""
+        return {"kind": self.kind}
+
+    def place(self, system: int, replication: int) -> str:
+        return f"{self.systems.describe(system)}, replication {replication}"
+
+    def bad_value(self, system: int, replication: int, column: int, value: float) -> SimulatorError:
+        name = self.settings.columns[column]
+        problem = value_problem(value, self.settings, column)
+        message = f"The output {name!r} of {self.place(system, replication)} {problem}. {KEPT}"
+        return OutputError(message, system, replication, name)
+
+
+def value_problem(value: float, settings: Settings, column: int) -> str:
+    if math.isnan(value):
+        return (
+            "is NaN, not a finite number. If the measure is undefined in some runs, as a mean wait "
+            "is when nobody arrives, give one that always exists, such as the total wait or the "
+            "number who waited too long; leaving those runs out would bias the mean"
+        )
+    if math.isinf(value):
+        return f"is {value}, not a finite number"
+    if (support := settings.outputs[column].support) is not None:
+        return f"is {value}, outside its support {support}, which must hold every possible value"
+    return f"is {value}, beyond the limit of {LARGEST_OBSERVATION}; use larger units"
+
+
+def first_unacceptable(rows: Floats, settings: Settings) -> tuple[int, int] | None:
+    """The row and column of the first value that the kernel would refuse."""
+    low, high = np.transpose(settings.column_ranges)
+    bad = np.argwhere(~((low <= rows) & (rows <= high)))
+    return (int(bad[0, 0]), int(bad[0, 1])) if len(bad) else None
+
+
+def feed(kernel: Kernel, source: Source, counts: Ints, scope: Bools) -> None:
+    """Takes a scratch kernel to these counts, or as far as the source's values are usable."""
+    run = kernel.start(Goal.reach(counts.tolist()), scope, None)
+    with contextlib.suppress(BadObservation, ValueError):
+        while run.advance(source, 1, 0.1):
+            pass
+
+
+class Model(ABC):
+    """A simulator that brings its own systems and runs inside the kernel."""
+
+    _kind: ClassVar[str]
+
+    @abstractmethod
+    def _systems(self) -> Systems: ...
+
+    def _bind(self, systems: Systems, settings: Settings) -> Simulator:
+        return NativeSimulator(self, systems, settings)
+
+    def _source(self, settings: Settings) -> Source:
+        raise NotImplementedError
+
+    def _priced(self, columns: Sequence[str]) -> list[dict[str, Any]] | None:
+        """Each system's values of these, if the model knows them apart from its systems."""
+        return None
+
+    def _parameters(self, founders: int) -> dict[str, Any]:
+        """Plain values that, with the seed, fix every observation of the first systems."""
+        return {}
+
+    def _holding(self, given: object) -> "Model":
+        """A model like this one, of the systems given to `Study.add`."""
+        raise InvalidValueError(
+            f"{type(self).__name__} has a fixed set of systems. To add some, simulate with a "
+            "function of your own."
+        )
+
+    def _gathered(self, parts: Sequence[tuple["Model", int]]) -> "Model":
+        """A model of one system from each of these: this model, or ones from `_holding`."""
+        raise NotImplementedError
+
+
+class SourceSimulator(Simulator):
+    """A simulator that the kernel calls on its own threads."""
+
+    source: Source
+
+    def read(self, system: int, start: int, count: int) -> Floats:
+        out = np.empty((count, len(self.settings.columns)))
+        try:
+            self.source.read(system, start, out.reshape(-1))
+        except ValueError as error:
+            raise InvalidValueError(f"The data have run out: {error}.") from None
+        return out
+
+
+class NativeSimulator(SourceSimulator):
+    def __init__(self, model: Model, systems: Systems, settings: Settings) -> None:
+        super().__init__(systems, settings)
+        self.kind = model._kind
+        self.source = model._source(settings)
+        self._model = model
+
+    def identity(self) -> dict[str, Any]:
+        return {**super().identity(), **self._model._parameters(self.settings.founders)}

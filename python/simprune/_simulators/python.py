@@ -1,0 +1,201 @@
+"""Simulators written in Python: one replication a call, or a block of them."""
+
+import bisect
+import functools
+import inspect
+import signal
+import threading
+import traceback
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from simprune._asked.settings import Settings
+from simprune._asked.systems import Systems
+from simprune._errors import InvalidTypeError, OutputError, SimulatorError
+from simprune._types import Floats
+from simprune._validate import show
+
+from . import originals, outputs
+from .base import KEPT, Simulator
+from .streams import Streams
+
+_LARGEST_BLOCK = 8192
+
+
+def _growing_block_ends() -> list[int]:
+    ends = [0, 20]
+    while ends[-1] // 3 < _LARGEST_BLOCK:
+        ends.append(ends[-1] + max(10, ends[-1] // 3))
+    return ends
+
+
+# Part of the file format. Past the first few, a block is a quarter of all replications up to its
+# end, which bounds the share that is run ahead unused.
+_BLOCK_ENDS = _growing_block_ends()
+
+
+def require_signature(function: object, *parameters: str) -> None:
+    if not callable(function):
+        raise InvalidTypeError(f"The simulator must be a function, not {show(function)}.")
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return
+    try:
+        signature.bind(*parameters)
+    except TypeError:
+        raise InvalidTypeError(
+            f"The simulator takes {signature}, but will be called as f({', '.join(parameters)}). "
+            "A plain simulator is f(system, rng); one marked @sp.vectorized is f(system, rng, n)."
+        ) from None
+
+
+def _came_from_a_signal(exit: SystemExit) -> bool:
+    """A handler that ends the program runs inside whatever replication is under way."""
+    handlers = [signal.getsignal(number) for number in signal.valid_signals()]
+    codes = {getattr(getattr(each, "func", each), "__code__", None) for each in handlers}
+    return any(frame.f_code in codes for frame, _ in traceback.walk_tb(exit.__traceback__))
+
+
+class Vectorized:
+    __wrapped__: Callable[..., Any]
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, function)
+
+    def __call__(self, system: Any, rng: np.random.Generator, n: int) -> Any:
+        return self.__wrapped__(system, rng, n)
+
+
+def vectorized(function: Callable[..., Any]) -> Vectorized:
+    """Marks `f(system, rng, n)` as giving `n` independent replications at once.
+
+    It returns an array of shape (n, constraints), or a dict of arrays of length `n`.
+    """
+    require_signature(function, "system", "rng", "n")
+    return Vectorized(function)
+
+
+class PythonSimulator(Simulator):
+    """Runs in units: a replication, or a block. Picklable, so that workers can hold a copy."""
+
+    runs_user_code = True
+
+    def __init__(self, function: Callable[..., Any], systems: Systems, settings: Settings) -> None:
+        super().__init__(systems, settings)
+        self._function, self._given, self._items = function, systems, systems.items
+        self._threads = threading.local()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._function, self._given, self.settings)
+
+    def keep_originals(self) -> None:
+        """From now on `systems` is a copy, out of reach of a model that writes to its system."""
+        if self.systems is self._given:
+            self.systems = originals.copied(self._given)
+
+    def altered(self, among: Iterable[int]) -> list[int]:
+        kept = self.systems.items
+        return [each for each in among if not originals.is_unchanged(kept[each], self._items[each])]
+
+    def parts(self, systems: Iterable[int]) -> list[object]:
+        """The user's objects that replications of these systems start from."""
+        return [self._function, *(self._items[system] for system in systems)]
+
+    def streams(self) -> Streams:
+        """The calling thread's own."""
+        if not hasattr(self._threads, "streams"):
+            self._threads.streams = Streams(self.settings)
+        streams: Streams = self._threads.streams
+        return streams
+
+    @abstractmethod
+    def unit(self, replication: int) -> range:
+        """The replications that are run together with this one."""
+
+    @abstractmethod
+    def run_unit(self, streams: Streams, system: int, start: int) -> Floats:
+        """The replications from `start` to the end of its unit."""
+
+    def read(self, system: int, start: int, count: int) -> Floats:
+        out, done, streams = np.empty((count, len(self.settings.columns))), 0, self.streams()
+        while done < count:
+            rows = self.run_unit(streams, system, start + done)[: count - done]
+            out[done : done + len(rows)] = rows
+            done += len(rows)
+        return out
+
+    def place_of_unit(self, system: int, replication: int) -> str:
+        unit = self.unit(replication)
+        if len(unit) == 1:
+            return self.place(system, replication)
+        return f"{self.systems.describe(system)}, replications {unit.start} to {unit.stop - 1}"
+
+    def _raised(self, system: int, replication: int, error: BaseException) -> SimulatorError:
+        if isinstance(error, SystemExit) and _came_from_a_signal(error):
+            raise error
+        detail = f"it called sys.exit({error.code!r})" if isinstance(error, SystemExit) else error
+        message = (
+            f"The simulator raised {type(error).__name__} at "
+            f"{self.place_of_unit(system, replication)}: {detail}\n{KEPT}"
+        )
+        return SimulatorError(message, system, replication)
+
+    def _unusable(
+        self, system: int, replication: int, error: outputs.UnusableOutput
+    ) -> OutputError:
+        subject = "The result" if error.name is None else f"The output {error.name!r}"
+        message = f"{subject} of {self.place_of_unit(system, replication)} {error.problem}. {KEPT}"
+        return OutputError(message, system, replication, error.name)
+
+
+class PlainSimulator(PythonSimulator):
+    kind = "plain"
+
+    def __init__(self, function: Callable[..., Any], systems: Systems, settings: Settings) -> None:
+        require_signature(function, "system", "rng")
+        super().__init__(function, systems, settings)
+
+    def unit(self, replication: int) -> range:
+        return range(replication, replication + 1)
+
+    def result(self, streams: Streams, system: int, replication: int) -> object:
+        try:
+            return self._function(self._items[system], streams.at(system, replication))
+        except (Exception, SystemExit) as error:
+            raise self._raised(system, replication, error) from error
+
+    def row(self, result: object, system: int, replication: int) -> Sequence[float]:
+        try:
+            return outputs.row(result, self.settings.columns)
+        except outputs.UnusableOutput as error:
+            raise self._unusable(system, replication, error) from error.__cause__
+
+    def run_unit(self, streams: Streams, system: int, start: int) -> Floats:
+        return np.array(self.row(self.result(streams, system, start), system, start), ndmin=2)
+
+
+class VectorizedSimulator(PythonSimulator):
+    kind = "vectorized"
+
+    def unit(self, replication: int) -> range:
+        if replication >= _BLOCK_ENDS[-1]:
+            start = replication - (replication - _BLOCK_ENDS[-1]) % _LARGEST_BLOCK
+            return range(start, start + _LARGEST_BLOCK)
+        index = bisect.bisect(_BLOCK_ENDS, replication)
+        return range(_BLOCK_ENDS[index - 1], _BLOCK_ENDS[index])
+
+    def run_unit(self, streams: Streams, system: int, start: int) -> Floats:
+        unit = self.unit(start)
+        try:
+            rng = streams.at(system, unit.start)
+            result = self._function(self._items[system], rng, len(unit))
+        except (Exception, SystemExit) as error:
+            raise self._raised(system, start, error) from error
+        try:
+            return outputs.block(result, self.settings.columns, len(unit))[start - unit.start :]
+        except outputs.UnusableOutput as error:
+            raise self._unusable(system, start, error) from error.__cause__

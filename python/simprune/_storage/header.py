@@ -1,0 +1,190 @@
+"""What a study file says of the study, and whether a new call to `Study` describes the same."""
+
+import contextlib
+import dataclasses
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simprune._asked.constraints import Constraint
+from simprune._asked.settings import Settings, without_function
+from simprune._asked.systems import Systems
+from simprune._state.ledger import Ledger
+from simprune._types import Floats
+from simprune._validate import show
+
+from . import encoding, traits
+from .database import Database
+
+_MOST_SUSPECTS = 12
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """A system that looks the same, but holds something else."""
+
+    system: int
+    change: str
+    #: Whether a number or an array became another, which is seldom a cache or a file's name.
+    is_likely: bool
+
+
+@dataclass(frozen=True)
+class Header:
+    settings: Settings
+    simulator: Mapping[str, Any]
+    #: `count`, and the encoded `items` and `labels`; null items are the numbers from 0.
+    #: `traits` has an entry per system, and `known` a value per system by constraint. Version 1
+    #: lacks both.
+    encoded_systems: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, ledger: Ledger, simulator: Mapping[str, Any]) -> "Header":
+        systems = ledger.systems
+        are_numbered = isinstance(systems.items, range) and systems.items == range(len(systems))
+        encoded = {
+            "count": len(systems),
+            "items": None if are_numbered else encoding.encode(list(systems.items)),
+            "labels": None if systems.labels is None else encoding.encode(list(systems.labels)),
+            "shown": None,
+            "traits": None,
+            "known": {name: values.tolist() for name, values in ledger.known.items()},
+        }
+        if systems.labels is None and not encoding.is_rebuilt(encoded["items"]):
+            encoded["shown"] = [str(systems.label(index)) for index in range(len(systems))]
+        if not encoding.is_rebuilt(encoded["items"]):
+            encoded["traits"] = traits.traits_of(systems.items)
+        return cls(ledger.settings, simulator, encoded)
+
+    @property
+    def count(self) -> int:
+        return int(self.encoded_systems["count"])
+
+    @property
+    def known(self) -> dict[str, Floats]:
+        return {
+            name: np.array(values) for name, values in self.encoded_systems.get("known", {}).items()
+        }
+
+    @property
+    def can_rebuild_systems(self) -> bool:
+        return encoding.is_rebuilt(self.encoded_systems["items"])
+
+    def systems(self) -> Systems:
+        stored = self.encoded_systems
+        items = (
+            range(stored["count"]) if stored["items"] is None else encoding.decode(stored["items"])
+        )
+        return Systems(items, encoding.decode(stored["labels"]) or stored["shown"])
+
+    def grown_to(self, new: "Header") -> "Header":
+        """With the further systems of `new`. What was noted of the others stays as it was."""
+        encoded = dict(new.encoded_systems)
+        for key in ("items", "shown", "traits"):
+            if (before := self.encoded_systems.get(key)) and encoded[key]:
+                encoded[key] = [*before, *encoded[key][self.count :]]
+        return dataclasses.replace(self, encoded_systems=encoded)
+
+    def differences(self, new: "Header") -> Iterator[str]:
+        """Open-ended bounds allow other tolerances, and more or fewer added systems."""
+        for field in dataclasses.fields(Settings):
+            before, now = getattr(self.settings, field.name), getattr(new.settings, field.name)
+            if field.name == "constraints" and len(before) == len(now):
+                yield from (
+                    f"a constraint was {old} and is now {without_function(fresh)}"
+                    for old, fresh in zip(before, now, strict=True)
+                    if self._essence(old) != self._essence(fresh)
+                )
+            elif before != now:
+                yield f"{field.name} was {before!r} and is now {now!r}"
+        for name, before in self.simulator.items():
+            if before != (now := new.simulator.get(name)):
+                yield f"the simulator's {name} was {before!r} and is now {now!r}"
+                break
+        yield from self._system_differences(new.encoded_systems)
+        yield from self.known_differences(new.known, 0)
+
+    def known_differences(self, known: Mapping[str, Floats], first: int) -> Iterator[str]:
+        """`known` has values from the system `first` on."""
+        for name, values in self.known.items():
+            pairs = zip(values[first:], known.get(name, ()), strict=False)
+            for index, (old, fresh) in enumerate(pairs, start=first):
+                if abs(old - fresh) > 1e-12 * abs(old):
+                    yield f"the known {name!r} of system {index} was {old} and is now {fresh}"
+                    break
+
+    def _essence(self, constraint: Constraint) -> object:
+        """Known values are compared one by one, however they are given."""
+        tolerance = None if self.settings.is_open_ended else constraint.tolerance
+        known = constraint.known is not None
+        return (
+            type(constraint),
+            constraint.name,
+            tolerance,
+            constraint.fixed,
+            constraint.support,
+            known,
+        )
+
+    def suspects(self, new: "Header", used: Iterable[int]) -> list[Suspect]:
+        """Of the `used` systems, a few for each trait that has changed, the likeliest first."""
+        before, now = (each.encoded_systems.get("traits") or [] for each in (self, new))
+        by_trait: dict[tuple[str, bool], list[Suspect]] = {}
+        for system in (each for each in used if each < min(len(before), len(now))):
+            for path, old, fresh in _changes(before[system], now[system]):
+                is_likely = traits.is_quantity(old) and traits.is_quantity(fresh)
+                change = f"{path} of system {system} was {old} and is now {fresh}"
+                by_trait.setdefault((path, is_likely), []).append(
+                    Suspect(system, change, is_likely)
+                )
+        # What differs from run to run does so in every system, so rare changes come first.
+        groups = sorted(by_trait.values(), key=lambda group: (not group[0].is_likely, len(group)))
+        chosen: dict[int, Suspect] = {}
+        for group in groups:
+            for suspect in (group[0], group[len(group) // 2], group[-1]):
+                chosen.setdefault(suspect.system, suspect)
+        return list(chosen.values())[:_MOST_SUSPECTS]
+
+    def _system_differences(self, new: Mapping[str, Any]) -> Iterator[str]:
+        count, settings = self.count, self.settings
+        if count != new["count"] and (
+            not settings.is_open_ended or new["count"] < settings.founders
+        ):
+            yield f"there were {count} systems and are now {new['count']}"
+            return
+        for key, noun in (("items", "system"), ("labels", "the label of system")):
+            if self.encoded_systems[key] == new[key]:
+                continue
+            pairs = zip(
+                self.encoded_systems[key] or range(count),
+                new[key] or range(new["count"]),
+                strict=False,
+            )
+            for index, (before, now) in enumerate(pairs):
+                if not encoding.is_same(before, now):
+                    yield f"{noun} {index} was {_shown(before)} and is now {_shown(now)}"
+                    break
+
+
+def count_systems(path: Path) -> int:
+    """A glance at a file that may take long to open in full; 0 if it shows nothing."""
+    with contextlib.closing(Database(path)) as database, database.reading() as connection:
+        query = "SELECT CAST(substr(content, 1, 30) AS BLOB) FROM meta WHERE key = 'systems'"
+        row = connection.execute(query).fetchone()
+    found = re.match(rb'\{"count":(\d+)', row[0]) if row else None
+    return int(found[1]) if found else 0
+
+
+def _changes(before: traits.Traits, now: traits.Traits) -> Iterator[tuple[str, str, str]]:
+    for path in {**before, **now}:
+        if before.get(path) != now.get(path):
+            yield path, before.get(path, "absent"), now.get(path, "absent")
+
+
+def _shown(encoded: Any) -> str:
+    value = encoding.decode(encoded)
+    return show(value.description["state"] if isinstance(value, encoding.Opaque) else value)
