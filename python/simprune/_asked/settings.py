@@ -42,6 +42,8 @@ class Settings:
                 f"alpha must be between 0 and 1, not {alpha}. It is the probability of any "
                 "wrong decision: 0.05 gives 95% confidence."
             )
+        given["bounds"] = "paper" if given["bounds"] is None else given["bounds"]
+        given["n0"] = 20 if given["n0"] is None else given["n0"]
         # A drawn seed survives JSON and spreadsheets, which keep 15 digits.
         seed = secrets.randbits(48) if given["seed"] is None else given["seed"]
         settings = cls(
