@@ -4,7 +4,14 @@ from . import _moved, adapters, models, plot, reference
 from ._asked.constraints import AtLeast, AtMost
 from ._asked.history import Step
 from ._asked.systems import grid
-from ._errors import GuaranteeWarning, LongRunWarning, SimpruneError, SimulatorError, StudyFileError
+from ._errors import (
+    GuaranteeWarning,
+    LongRunWarning,
+    OutputError,
+    SimpruneError,
+    SimulatorError,
+    StudyFileError,
+)
 from ._kernel import __version__
 from ._running.progress import Progress
 from ._shown.results.choice import Choice
@@ -33,6 +40,7 @@ __all__ = [
     "Frontier",
     "GuaranteeWarning",
     "LongRunWarning",
+    "OutputError",
     "Pass",
     "Progress",
     "Recorded",
