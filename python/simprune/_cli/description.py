@@ -25,8 +25,8 @@ from simprune._tables.decoding import decode
 from .values import Steps, decimal, one_each, values_by_name
 
 _MODELS = {"inventory": models.Inventory, "normal": models.Normal, "flow_line": models.FlowLine}
-_STUDY_KEYS = ["alpha", "n0", "c", "seed", "crn", "split", "batch", "workers", "path"]
-_STUDY_KEYS += ["verify", "replication_timeout", "bounds", "objective"]
+#: The arguments of `Study` that have tables of their own, or that no text can give.
+_NOT_OPTIONS = ("simulator", "constraints", "systems", "executor")
 
 
 def _look_alike(text: str, error: str) -> str:
@@ -38,6 +38,14 @@ def _look_alike(text: str, error: str) -> str:
         return ""
     name = "non-breaking space" if found == "\xa0" else unicodedata.name(found, "character").lower()
     return f" There is a {name} (U+{ord(found):04X}) there; type the plain character instead."
+
+
+def _constraint_keys() -> list[str]:
+    return list(inspect.signature(Constraint).parameters)
+
+
+def _takes_a_path(parameter: inspect.Parameter | None) -> bool:
+    return parameter is not None and "Path" in str(parameter.annotation)
 
 
 class Description:
@@ -61,22 +69,19 @@ class Description:
             ["study", "simulator", "systems", "constraints"],
             ["constraints"],
         )
-        self._options = dict(self._table(self._tables.get("study", {}), "[study]", _STUDY_KEYS))
-        self.study_path = self._beside(
-            self._options.pop("path", self.path.stem + ".simprune"), "path"
-        )
+        accepted = inspect.signature(Study).parameters
+        keys = ["objective", *(key for key in accepted if key not in _NOT_OPTIONS)]
+        given = self._table(self._tables.get("study", {}), "[study]", keys)
+        self._options: dict[str, Any] = {
+            key: self._beside(value, key) if _takes_a_path(accepted.get(key)) else value
+            for key, value in {"path": self.path.stem + ".simprune", **given}.items()
+        }
+        self.study_path: Path = self._options.pop("path")
         self._objective = self._options.pop("objective", None)
         listed = self._tables["constraints"]
-        keys = [
-            "name",
-            "direction",
-            "tolerance",
-            "thresholds",
-            "limit",
-            "fixed",
-            "support",
-            "known",
-        ]
+        keys = list(
+            dict.fromkeys(["name", "direction", *_constraint_keys(), "thresholds", "limit"])
+        )
         self._constraint_tables = [
             self._table(
                 each,
@@ -138,7 +143,20 @@ class Description:
             for each in self._constraint_tables
             if "limit" in each or ("thresholds" in each and each["name"] != objective)
         }
-        return one_each(found | values_by_name(given, "-t"), "limit", "-t")
+        chosen = values_by_name(given, "-t")
+        # Several thresholds are for the other commands. With no limit at all, one was forgotten.
+        unlimited = [
+            name
+            for each in self._constraint_tables
+            if "limit" not in each and (name := each["name"]) not in chosen
+            if isinstance(found.get(name), list | Steps) and len(found[name]) > 1
+        ]
+        for name in unlimited if len(unlimited) < len(found | chosen) else ():
+            del found[name]
+            print(
+                f"note: {name!r} has no limit. To set one, give -t {name}=VALUE.", file=sys.stderr
+            )
+        return one_each(found | chosen, "limit", "-t")
 
     def size_of_grid(self) -> int:
         """0 if the systems are not a grid."""
@@ -231,14 +249,12 @@ class Description:
 
     def _constraint(self, table: Mapping[str, Any]) -> Constraint:
         kind = DIRECTIONS[_validate.choice(table["direction"], "direction", list(DIRECTIONS))]
-        options = {
-            key: table[key] for key in ("tolerance", "fixed", "support", "known") if key in table
-        }
+        options = {key: table[key] for key in _constraint_keys() if key in table}
         if isinstance(reference := options.get("known"), str):
             # Not imported until it is needed, since looking at a study runs no code.
             load = functools.cache(lambda: self._function(reference))
             options["known"] = lambda system: load()(system)
-        return kind(table["name"], **options)
+        return kind(**options)
 
     def _function(self, reference: object) -> Any:
         module, _, name = str(reference).rpartition(":")
