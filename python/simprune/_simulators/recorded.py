@@ -75,6 +75,10 @@ class _Data(Model):
     def _runs(self, names: Sequence[str]) -> Runs: ...
 
     @abstractmethod
+    def _other_outputs(self, taken: Sequence[str]) -> dict[str, Floats]:
+        """The other numeric outputs, in the rows of `_runs(taken)`, with NaN where missing."""
+
+    @abstractmethod
     def _factors(self) -> Sequence[str]:
         """The columns that name the systems."""
 
@@ -121,6 +125,20 @@ class _Gathered(_Data):
     def _priced(self, columns: Sequence[str]) -> list[dict[str, Any]] | None:
         whole = {data: data._priced(columns) for data in self._sets()}
         return [whole[data][index] for data, index in self._parts] if all(whole.values()) else None
+
+    def _other_outputs(self, taken: Sequence[str]) -> dict[str, Floats]:
+        offsets = {data: data._runs(taken).offsets for data in self._sets()}
+        whole = {data: data._other_outputs(taken) for data in offsets}
+        parts = [(whole[data], *offsets[data][at : at + 2]) for data, at in self._parts]
+        return {
+            name: np.concatenate(
+                [
+                    own[name][start:end] if name in own else np.full(end - start, np.nan)
+                    for own, start, end in parts
+                ]
+            )
+            for name in dict.fromkeys(name for own in whole.values() for name in own)
+        }
 
     def _runs(self, names: Sequence[str]) -> Runs:
         whole: dict[Any, Runs] = {data: data._runs(names) for data in self._sets()}
@@ -209,6 +227,9 @@ class Recorded(_Data):
         if None in found:
             return None
         return [dict(zip(columns, row, strict=True)) for row in zip(*found, strict=True)]
+
+    def _other_outputs(self, taken: Sequence[str]) -> dict[str, Floats]:
+        return {} if self._recording is None else self._recording.other_outputs(taken)
 
     def _runs(self, names: Sequence[str]) -> Runs:
         if self._recording is not None:

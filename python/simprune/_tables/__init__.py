@@ -4,10 +4,11 @@ import os
 
 from .files import read_table
 from .options import ReadOptions
+from .others import other_outputs
 from .table import FrameTable, Table
 from .writing import write_csv
 
-__all__ = ["ReadOptions", "Table", "is_path", "table_of", "write_csv"]
+__all__ = ["ReadOptions", "Table", "is_path", "other_outputs", "table_of", "write_csv"]
 
 
 def is_path(value: object) -> bool:

@@ -131,6 +131,13 @@ class FileTable(Table):
                 )
             raise self._bad_cell(row, name, problem) from None
 
+    def loose_numbers(self, name: str) -> Floats:
+        cells = self._column(name)
+        try:
+            return numerals.parse_loosely(cells, self._mark_of(cells))
+        except InvalidValueError:
+            return np.full(len(cells), np.nan)
+
     def labels(self, name: str) -> Sequence[Any]:
         cells = self._column(name)
         labels = {}

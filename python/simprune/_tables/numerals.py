@@ -76,6 +76,18 @@ def parse(cells: Sequence[Any], column: int, mark: str | None) -> Floats:
     return values
 
 
+def parse_loosely(cells: Sequence[Any], mark: str) -> Floats:
+    """NaN for each cell that is no number."""
+    if (values := _parse_plain(cells, mark)) is not None:
+        return values
+    found = dict.fromkeys(cells, np.nan)
+    for cell in found:
+        with contextlib.suppress(BadCell):
+            is_word = _NO_VALUE.fullmatch(text := _tidy(str(cell)))
+            found[cell] = float(text) if is_word else _parse_cell(cell, 0, 0, mark)
+    return np.fromiter(map(found.__getitem__, cells), np.float64, len(cells))
+
+
 def _parse_plain(cells: Sequence[Any], mark: str | None) -> Floats | None:
     """The quick way, for a column of bare numbers."""
     kinds = set(map(type, cells))

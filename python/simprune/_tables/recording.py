@@ -13,6 +13,7 @@ from simprune._validate import show
 
 from . import factors, groups, names
 from .options import ReadOptions
+from .others import other_outputs
 from .reducing import HOW_TO_REDUCE, Repeats, Shape
 from .table import Table
 from .tools import tool_of
@@ -86,8 +87,13 @@ class Recording:
     def runs(self, outputs: Sequence[str]) -> Runs:
         return _Reading(self, outputs).runs()
 
+    def other_outputs(self, outputs: Sequence[str]) -> dict[str, Floats]:
+        return _Reading(self, outputs).other_outputs()
+
     def constant(self, column: str) -> list[Any] | None:
         """Each system's value, if the table has that column and it varies in no system."""
+        if f"param_{column}" in self.tool.describing:
+            column = f"param_{column}"
         if not self.table.has(column):
             return None
         cells = self.table.factor(column)
@@ -108,20 +114,31 @@ class _Reading:
         self._run_columns = [recording.run] if recording.run else self._guessed_run_columns()
         self._runs = self._number_runs()
 
-    def runs(self) -> Runs:
-        table, shape = self._table, self._shape
+    def _ordered(self) -> tuple[Ints, Floats]:
+        """The runs' codes, system after system, and their values in that order."""
         try:
-            values = shape.values(self._runs, self._describe, self._tool.agent is not None)
+            values = self._shape.values(self._runs, self._describe, self._tool.agent is not None)
         except Repeats as repeats:
             if not self._are_told_apart_by_seeds(repeats):
                 raise self._refusal_of(repeats) from None
             self._run_columns.append(self._seed)
             self._runs = self._number_runs()
-            return self.runs()
+            return self._ordered()
         firsts = groups.first_rows(self._runs)
         order = np.lexsort((*self._sort_keys(firsts), self._systems[firsts]))
-        firsts, values = firsts[order], values[order]
-        if not self._of.takes_every_row:
+        return order, values[order]
+
+    def other_outputs(self) -> dict[str, Floats]:
+        order, tool = self._ordered()[0], self._tool
+        skipped = [*self._run_columns, tool.run, tool.counter, tool.agent, tool.system]
+        skipped += [*(tool.parameters or ()), *tool.describing]
+        found = other_outputs(self._shape, self._runs, skipped)
+        return {name: values[order] for name, values in found.items()}
+
+    def runs(self) -> Runs:
+        table, (order, values) = self._table, self._ordered()
+        firsts = groups.first_rows(self._runs)[order]
+        if not self._of.takes_every_row and not self._tool.describing:
             self._require_every_factor(firsts, values)
         seeds = table.texts(table.position(self._seed), firsts) if self._seed else [""] * len(order)
         return Runs(

@@ -45,10 +45,10 @@ class Shape:
         """`taken` are the positions of the columns that name systems and runs."""
         self.table, self.outputs, self.over_steps = table, outputs, options.over_steps
         #: The column of modules, unless the user has given it another part.
-        self._module = None
+        self.module = None
         as_steps = table.matches(options.step) if options.step else []
         if tool.module and table.position(tool.module) not in {*taken, *as_steps}:
-            self._module = table.name(tool.module)
+            self.module = table.name(tool.module)
         self.metric, self.value = self._long_columns(tool, options, taken)
         columns = [*self.metric, self.value] if self.value else map(self._column_of, outputs)
         #: The positions of the columns that have a part already.
@@ -57,6 +57,10 @@ class Shape:
         self.step = options.step or tool.step or next(iter(guesses), None)
         if self.step is not None:
             self.step = table.name(self.step)
+        #: Whether that column is known to be no output, as one called time may be.
+        self.has_step = bool(
+            options.step or options.over_steps or tool.step or names.is_like(self.step, names.STEP)
+        )
         self.metrics = groups.joint(
             np.zeros(len(table), np.int64), *map(table.codes_of, self.metric)
         )
@@ -69,7 +73,7 @@ class Shape:
         table, is_asked = self.table, options.metric or options.value
         if not is_asked and all(map(table.has, self.outputs)):
             return (), None
-        metric = [name for name in tool.metric if self._module or name != tool.module]
+        metric = [name for name in tool.metric if self.module or name != tool.module]
         metric = [options.metric] if options.metric else metric
         value = [options.value] if options.value else table.like(names.VALUE, taken)
         if not metric:
@@ -116,9 +120,8 @@ class Shape:
         """A row per run. With `may_repeat`, rows that say the same count once."""
         steps = self.steps() if self.over_steps and self.step else None
         if self.value is not None:
-            keys = runs if steps is None else groups.joint(runs, groups.coded(steps))
-            own_rows = self._rows_by_output(keys)
-        elif self._is_by_module(runs):
+            own_rows = [self._with_values(rows, steps) for rows in self.rows_of_outputs(runs)]
+        elif self.is_by_module(runs):
             own_rows = list(map(self._rows_of_module, self.outputs))
         else:
             return self._reduced(self.outputs, np.arange(len(runs)), runs, steps, may_repeat)
@@ -133,24 +136,32 @@ class Shape:
             columns.append(self._reduced([column], rows, runs, steps, may_repeat))
         return np.hstack(columns)
 
+    def _with_values(self, rows: Ints, steps: Floats | None) -> Ints:
+        """A mean leaves out the parts of a model, such as modules, that have a value in no run."""
+        if steps is None or self.over_steps != "mean":
+            return rows
+        texts = self.table.texts(self.table.position(str(self.value)), rows)
+        filled = rows[~np.isin(np.array(texts, dtype=object), ["", "nan", "None"])]
+        return rows[np.isin(steps[rows], steps[filled])] if len(filled) else rows
+
     def _column_of(self, output: str) -> str:
         """With a row per module and a column per scalar, an output may be module.column."""
-        if self._module is None or self.table.has(output):
+        if self.module is None or self.table.has(output):
             return output
         endings = (output[at + 1 :] for at, letter in enumerate(output) if letter == ".")
         return next(filter(self.table.has, filter(None, endings)), output)
 
-    def _is_by_module(self, runs: Ints) -> bool:
-        if self._module is None:
+    def is_by_module(self, runs: Ints) -> bool:
+        if self.module is None:
             return False
-        cells = groups.joint(runs, self.table.codes_of(self._module))
+        cells = groups.joint(runs, self.table.codes_of(self.module))
         return groups.count(cells) > groups.count(runs) or not all(
             map(self.table.has, self.outputs)
         )
 
     def _rows_of_module(self, output: str) -> Ints:
         table, column = self.table, self._column_of(output)
-        modules = np.array(table.texts(table.position(str(self._module))), dtype=object)
+        modules = np.array(table.texts(table.position(str(self.module))), dtype=object)
         is_filled = np.array(table.texts(table.position(column)), dtype=object) != ""
         labels = {module: f"{module}.{column}" for module in modules[is_filled]}
         found = [module for module, label in labels.items() if output in (label, column)] or [
@@ -167,14 +178,22 @@ class Shape:
         return InvalidValueError(
             f"{self.table.title} has {len(labels):,} outputs called {output!r}. Name one in full: "
             f"{', '.join(map(repr, labels[:3]))}{' and so on' * (len(labels) > 3)}."
-            + f" For their mean in each run, give step={self._module!r} and over_steps='mean'."
-            * (self._module is not None)
+            + f" For their mean in each run, give step={self.module!r} and over_steps='mean'."
+            * (self.module is not None)
         )
 
-    def _rows_by_output(self, keys: Ints) -> list[Ints]:
-        table, firsts = self.table, groups.first_rows(self.metrics)
-        parts = [table.texts(table.position(name), firsts) for name in self.metric]
-        labels = [".".join(each) for each in zip(*parts, strict=True)]
+    def _metric_parts(self) -> list[list[str]]:
+        firsts = groups.first_rows(self.metrics)
+        return [self.table.texts(self.table.position(name), firsts) for name in self.metric]
+
+    def metric_labels(self) -> list[str]:
+        return [".".join(each) for each in zip(*self._metric_parts(), strict=True)]
+
+    def rows_of_outputs(self, runs: Ints) -> list[Ints]:
+        """In a table with a row per metric."""
+        table, parts, labels, keys = self.table, self._metric_parts(), self.metric_labels(), runs
+        if self.over_steps and self.step:
+            keys = groups.joint(runs, groups.coded(self.steps()))
         outlines = [_outline(label) for label in labels]
         found = []
         for name in self.outputs:

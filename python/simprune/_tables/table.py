@@ -1,9 +1,12 @@
 """What a table of results offers, and the table behind a frame."""
 
+import contextlib
 import functools
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable, Iterable, Sequence
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -48,6 +51,10 @@ class Table(ABC):
         self, names: Sequence[str], whole: bool = False, rows: Ints | None = None
     ) -> Floats:
         """One column per name. `whole` says that they count, so have no decimal mark."""
+
+    @abstractmethod
+    def loose_numbers(self, name: str) -> Floats:
+        """NaN for each cell that is not clearly a number."""
 
     @abstractmethod
     def labels(self, name: str) -> Sequence[Any]: ...
@@ -140,6 +147,17 @@ class FrameTable(Table):
                 for row, cell in zip(rows, cells, strict=True)
             ]
         )
+
+    def loose_numbers(self, name: str) -> Floats:
+        cells = self._columns[self.position(name)]
+        if cells.ndim == 1 and cells.dtype.kind in "biuf":
+            return np.asarray(cells, dtype=np.float64)
+        found = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells if cells.dtype.kind == "O" else ()):
+            if isinstance(cell, Real | Decimal | np.bool_):
+                with contextlib.suppress(OverflowError, ValueError, TypeError):
+                    found[row] = float(cell)
+        return found
 
     def labels(self, name: str) -> Sequence[Any]:
         labels: list[Any] = self._columns[self.position(name)].tolist()

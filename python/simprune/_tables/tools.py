@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from . import groups
 from .names import folded
 from .table import Table
 
@@ -36,10 +37,19 @@ class Tool:
     module: str | None = None
     #: Tells apart rows that all repeat the outputs of their run.
     agent: str | None = None
+    #: Where the layout is known to tell all systems apart: their label, then their parameters.
+    describing: Sequence[str] = ()
 
 
 def is_marked(row: Sequence[object], signature: Sequence[str]) -> bool:
     return set(map(folded, row)).issuperset(map(folded, signature))
+
+
+def _describe_systems(table: Table, columns: Sequence[str]) -> bool:
+    """As the first columns of a study's own runs do."""
+    systems = groups.coded(table.texts(0))
+    cells = (groups.coded(table.texts(at)) for at in range(1, len(columns) + 1))
+    return groups.count(groups.joint(systems, *cells)) == groups.count(systems)
 
 
 def tool_of(table: Table) -> Tool:
@@ -48,6 +58,10 @@ def tool_of(table: Table) -> Tool:
         start, end = table.position(first), table.position(last)
         return list(filter(None, table.header[start + 1 : end])) if start < min(end, 2) else None
 
+    if list(map(folded, table.header[:2])) == ["system", "label"] and table.has("replication"):
+        describing = table.header[1 : table.position("replication")]
+        if _describe_systems(table, describing):
+            return Tool(describing=describing)
     if table.has(NETLOGO_RUN) and table.has(NETLOGO_STEP):
         parameters = between(NETLOGO_RUN, NETLOGO_STEP)
         return Tool("NetLogo BehaviorSpace", parameters, run=NETLOGO_RUN, step=NETLOGO_STEP)
