@@ -1,6 +1,7 @@
 """The report, in headless Chromium."""
 
 import contextlib
+import dataclasses
 import os
 import shutil
 
@@ -11,6 +12,7 @@ from playwright.sync_api import sync_playwright
 import simprune as sp
 from helpers import GRIDS, small_study
 from simprune._paper import inventory
+from simprune._shown.report import contents
 
 pytestmark = pytest.mark.usefixtures("doubts_expected")
 HOSTILE = '</script><img src="x" onerror="document.title=1"><!-- $title'
@@ -58,6 +60,10 @@ def rows_of(page, table):
     )
 
 
+def names_on(page):
+    return page.locator("#rivals .name").all_inner_texts()
+
+
 @sp.vectorized
 def clinic(plan, rng, n):
     nurses, rooms = plan["nurses"], plan["rooms"]
@@ -89,10 +95,7 @@ CALLS = {
 
 
 def counts_on(page):
-    return [
-        int(page.inner_text(f"#count-{name}").replace(",", ""))
-        for name in ("feasible", "open", "infeasible")
-    ]
+    return [int(text.replace(",", "")) for text in page.locator("#counts b").all_inner_texts()]
 
 
 def counts_in_python(study, limits):
@@ -208,7 +211,8 @@ def test_the_page_opens_on_the_consoles_answer(browser, tmp_path, call, bounds):
             assert page.inner_text("#claim") == result.guarantee
             assert page.inner_text("#status") == "Certified at 95% confidence"
             assert limits_on(page, study) == limits_of(result)
-            assert counts_on(page)[0] == counts_in_python(copy, limits_of(result))[0] > 0
+            feasible, _, infeasible = counts_in_python(copy, limits_of(result))
+            assert counts_on(page)[::2] == [1 if call == "best" else feasible, infeasible]
             assert page.is_hidden("#back")
             set_limits(page, 1, 99_000, 5)
             assert counts_on(page) == [0, 0, 20]
@@ -230,10 +234,11 @@ def test_an_unfinished_call_is_not_certified(browser, tmp_path, call):
 
 def test_with_no_system_the_page_shows_the_nearest_misses(browser, tmp_path):
     study = staffing()
-    result = study.best("cost", {"wait": 2})
+    result = study.best("cost", {"wait": 2, "cost": 1700})
     with opened(browser, study.report(tmp_path / "report.html")) as page:
         assert page.inner_text("#headline") == first_line(result)
-        assert rows_of(page, "rivals")[1][0] == "nurses=6, rooms=4\u00d7misses wait"
+        assert page.inner_text("#rivals-title") == "The nearest misses"
+        assert names_on(page) == result.to_frame().label.tolist()
 
 
 def test_a_reopened_answer_is_marked(browser, tmp_path):
@@ -243,26 +248,53 @@ def test_a_reopened_answer_is_marked(browser, tmp_path):
     with opened(browser, study.report(tmp_path / "report.html")) as page:
         assert page.inner_text("#status") == "Reopened: not certified"
         assert first_line(result) in page.inner_text("#since")
-        assert "Not certified: 1 other system could" in page.inner_text("#standing")
+        assert "Not certified: it is one of 2 still in the running" in page.inner_text("#standing")
         assert "best so far" in rows_of(page, "rivals")[1][0]
 
 
+def assert_the_kernels_race(page, choice):
+    frame = choice.to_frame()
+    running = frame[~frame.status.str.startswith("misses")]
+    assert page.evaluate("view.contenders") == running.system.tolist()
+    assert counts_on(page)[0] == len(running)
+    assert ("Certified" in page.inner_text("#standing")) == (choice.index is not None)
+    if not choice.complete:
+        assert set(names_on(page)) <= set(running.label)
+        assert len(names_on(page)) == min(len(running), 8)
+
+
 @pytest.mark.parametrize("objective", ["cost", "wait", "served"])
-def test_the_best_so_far_follows_the_sliders_as_python_does(browser, tmp_path, objective):
-    study, seen = staffing(), set()
-    tried = np.random.default_rng(1).uniform([7, 0, 1400], [13, 3e4, 2200], (8, 3))
-    for limits in tried[:3]:
-        study.best(objective, dict(zip(["wait", "served", "cost"], limits, strict=True)))
+def test_the_kernel_says_who_is_in_the_running_at_any_limits(browser, tmp_path, objective):
+    # Four rooms come twice, so that a known objective has ties.
+    plans = sp.grid(nurses=range(2, 7), rooms=range(1, 5))
+    study = staffing(systems=[*plans, *({**plan, "twin": 1} for plan in plans[3::4])])
+    tried = np.random.default_rng(1).uniform([7, 0, 1400], [13, 3e4, 2200], (3, 3)).tolist()
+    study.check({"wait": 9, "cost": 1700})
+    seen = set()
+    for budget in (0, None):
+        choice = study.best(objective, LIMITS, max_replications=budget)
+        with opened(browser, study.report(tmp_path / "report.html")) as page:
+            assert choice.complete == (budget is None)
+            assert_the_kernels_race(page, choice)
+            for limits in [*tried, [8.5, 20_000, 9999], [1, 0, 1400], ["", "", ""]]:
+                set_limits(page, *limits)
+                moved = study.best(objective, limits_on(page, study), max_replications=0)
+                assert_the_kernels_race(page, moved)
+                seen.add((moved.complete, moved.index is None))
+    assert seen == {(True, True), (True, False), (False, True)}
+
+
+def test_at_the_answers_limits_the_page_shows_the_set_it_is_handed(browser, tmp_path, monkeypatch):
+    study = staffing()
+    running = study.best("wait", LIMITS, max_replications=0).to_frame().label.tolist()
+    answer = contents.last_answer(study._ledger)
+    fewer = dataclasses.replace(answer, contenders=answer.contenders[:2])
+    monkeypatch.setattr(contents, "last_answer", lambda _: fewer)
     with opened(browser, study.report(tmp_path / "report.html")) as page:
-        for limits in tried:
-            set_limits(page, *limits)
-            choice = study.best(objective, limits_on(page, study), max_replications=0)
-            standing = page.inner_text("#standing")
-            assert ("Certified" in standing) == (choice.index is not None)
-            if choice.index is not None:
-                assert "nurses={nurses}, rooms={rooms},".format(**choice.system) in standing
-            seen.add(choice.index is None)
-    assert seen == {True, False}
+        assert len(running) > 2
+        assert sorted(names_on(page)) == sorted(running[:2])
+        assert counts_on(page)[0] == 2
+        assert sum(counts_on(page)) == len(study.systems)
 
 
 def test_a_frontiers_points_can_be_visited(browser, tmp_path):
@@ -322,6 +354,16 @@ def test_names_and_parameters_stay_text_in_every_part(browser, tmp_path, call):
         assert page.locator("img").count() == 0
 
 
+COLOURS_OF_CUT_CELLS = """async (box, offset) => {
+  box.scrollLeft = offset;
+  for (const _ of [1, 2]) await new Promise(requestAnimationFrame);
+  const { left, right } = box.getBoundingClientRect();
+  const isCut = (own) => [left, right].some((edge) => own.left + 2 < edge && edge < own.right - 2);
+  const cells = [...box.querySelectorAll("td")].filter((td) => isCut(td.getBoundingClientRect()));
+  return cells.map((cell) => getComputedStyle(cell.firstElementChild ?? cell).color);
+}"""
+
+
 def test_four_constraints_fit_a_screen_and_verdicts_a_phone(browser, tmp_path):
     names = ["waiting time", "late share", "throughput", "overtime"]
     model = sp.models.Normal(np.outer(range(1, 13), [1, 1, 1e4, 1]), names=names)
@@ -342,3 +384,9 @@ def test_four_constraints_fit_a_screen_and_verdicts_a_phone(browser, tmp_path):
             "nodes => nodes.map(node => node.getBoundingClientRect().right)"
         )
         assert 0 < min(edges) <= max(edges) <= 400
+        assert page.is_visible("#table-section .cue")
+        assert page.locator("#rivals .cut").count() == 0
+        for offset in (0, 45, 10_000):
+            colours = page.locator("#table-section .scroll").evaluate(COLOURS_OF_CUT_CELLS, offset)
+            assert set(colours) == {"rgba(0, 0, 0, 0)"}
+        assert page.locator("#systems th:last-child:not(.cut)").count() == 1

@@ -53,6 +53,8 @@ class LastAnswer:
     is_reopened: bool = False
     objective: str | None = None
     choice: int | None = None
+    #: After `best`, the kernel's systems still in the running, the likeliest first.
+    contenders: Sequence[int] = ()
     guarantee: str = ""
     #: Those that bear on it, without their remedies.
     doubts: Sequence[str] = ()
@@ -136,14 +138,17 @@ def _answer(ledger: Ledger, step: Step) -> LastAnswer:
         advice="",
     )
     result = _RESULTS[step.call](ledger, request, context, outcome)
+    # The indented lines list the first few contenders, which the report draws instead.
+    lines = [line for line in result._answer() if not (outcome.contenders and line[:1] == " ")]
     return LastAnswer(
-        [line.strip() for line in result._answer()],
+        [line.strip() for line in lines],
         scope,
         _views(ledger, request, result) or [("", _loosest(ledger, request))],
         step.call,
         result.complete,
         objective=step.objective,
         choice=result.index if isinstance(result, Choice) else None,
+        contenders=outcome.contenders,
         guarantee=result.guarantee,
         doubts=doubts,
     )

@@ -22,7 +22,9 @@ _MARKS = (b"<!doctype html>", b"default-src 'none'; img-src data:; style-src 'un
 _SCRIPTS = (
     "data.js",
     "words.js",
+    "race.js",
     "verdicts.js",
+    "scrolling.js",
     "sliders.js",
     "rivals.js",
     "chart.js",

@@ -73,7 +73,7 @@ class Chart {
     pen.setLineDash([]);
   }
 
-  marks(verdict, places, size, style = verdict === INFEASIBLE ? "faint" : VERDICT_NAMES[verdict]) {
+  marks(verdict, places, size, style = verdict >= BEATEN ? "faint" : VERDICT_NAMES[verdict]) {
     const pen = Object.assign(this.pen, { strokeStyle: colour(style), fillStyle: colour(style), lineWidth: size > 3 ? 1.4 : 1 });
     for (const { x, y } of places) {
       pen.beginPath();
@@ -85,6 +85,8 @@ class Chart {
       if (verdict === OPEN) {
         [[1, 0], [0, 1], [-1, 0], [0, -1]].forEach(([a, b]) => pen.lineTo(x + 1.2 * size * a, y + 1.2 * size * b));
         pen.closePath();
+      } else if (verdict === BEATEN) {
+        pen.arc(x, y, 0.8 * size, 0, 2 * Math.PI);
       } else {
         for (const slope of [-0.8 * size, 0.8 * size]) {
           pen.moveTo(x - 0.8 * size, y - slope);

@@ -95,10 +95,20 @@ def _answer(answer: LastAnswer, ledger: Ledger) -> dict[str, Any]:
         "isReopened": answer.is_reopened,
         "objective": None if answer.objective is None else names.index(answer.objective),
         "choice": answer.choice,
+        "contenders": answer.contenders,
         "guarantee": answer.guarantee,
         "doubts": answer.doubts,
         "since": answer.since,
+        **({} if answer.objective is None else _cases(ledger, answer.objective)),
     }
+
+
+def _cases(ledger: Ledger, objective: str) -> dict[str, str]:
+    """The ends by which the kernel compares systems: less is better, and they may have crossed."""
+    sign = ledger.settings.constraint(objective)._mirrored(1.0)
+    ends = ("low", "high") if sign > 0 else ("high", "low")
+    best, worst = (_packed(sign * ledger.field(end, objective)) for end in ends)
+    return {"bestCase": best, "worstCase": worst}
 
 
 def _constraint(constraint: Constraint, ledger: Ledger, verdicts: Verdicts) -> dict[str, Any]:

@@ -24,6 +24,7 @@ for (const [index, constraint] of constraints.entries()) {
 // Limits are a list by constraint, with null where there is none.
 for (const view of answer.views) view.limits = Array.from(unpacked(view.limits), (limit) => (Number.isNaN(limit) ? null : limit));
 const objective = constraints[answer.objective] ?? null;
+if (objective) for (const key of ["bestCase", "worstCase"]) answer[key] = unpacked(answer[key]);
 const everyone = data.labels.map((_, system) => system);
 
 // Of the finite values.

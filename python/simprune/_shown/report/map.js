@@ -6,7 +6,7 @@ const map = (() => {
   byId("map-section").hidden = factors.length < 2;
   if (factors.length < 2) return { draw() {} };
   const chart = new Chart("map", factors, factors);
-  const FILLS = ["feasible", "open-tint", "infeasible-tint"];
+  const FILLS = ["feasible", "open-tint", "beaten-tint", "infeasible-tint"];
 
   // The first and the last level shown.
   function windowOf(factor, view) {
@@ -25,14 +25,14 @@ const map = (() => {
     const centre = (column, row) => ({ x: box.left + (column + 0.5) * width, y: box.bottom - (row + 0.5) * height });
     const cells = new Map();
     let isShared = false;
-    for (const system of [view.leader === null ? [] : [view.leader], ...view.groups].flat()) {
+    for (const system of [leaderOf(view), ...view.groups].flat()) {
       const column = x.codes[system] - left, row = y.codes[system] - bottom, key = row * across.length + column;
       if (column < 0 || row < 0 || column >= across.length || row >= up.length) continue;
       if (!cells.has(key)) cells.set(key, { system, ...centre(column, row) });
       else if (system !== view.leader) isShared = true;
     }
     const side = Math.min(width, height), gap = side > 20 ? 2 : side > 6 ? 1 : 0;
-    for (const verdict of [INFEASIBLE, OPEN, FEASIBLE]) {
+    for (const verdict of [INFEASIBLE, BEATEN, OPEN, FEASIBLE]) {
       const own = [...cells.values()].filter((cell) => view.verdicts[cell.system] === verdict);
       pen.fillStyle = colour(verdict === OPEN && side < 9 ? "open-solid" : FILLS[verdict]);
       const [w, h] = [width, height].map((length) => (gap ? length - gap : length + 0.5));

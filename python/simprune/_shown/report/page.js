@@ -65,9 +65,10 @@ function standing(view) {
   const hasLimits = limitedBy(limits).length > 0;
   if (view.leader !== null) {
     const leader = `${nameOf(view.leader)}, with ${objective.name} ${estimateOf(objective, view.leader)[0]}`;
-    const why = open ? `: no open system can beat it${objective.isKnown ? "" : " by more than the tolerance"}` : "";
+    const why = view.groups[BEATEN].length ? `: no other system can beat it${objective.isKnown ? "" : " by more than the tolerance"}` : "";
     if (view.isCertified) return `Best at these limits: ${leader}. Certified${doubtsAt(view).length ? ", though in doubt" : why}.`;
-    return `Best so far at these limits: ${leader}. Not certified: ${view.threats.length ? `${counted(view.threats.length, "other system")} could still beat it` : "the search is unfinished"}.`;
+    const running = view.contenders.length;
+    return `Best so far at these limits: ${leader}. Not certified: ${running > 1 ? `it is one of ${plain(running)} still in the running` : "the search is unfinished"}.`;
   }
   if (!hasLimits && !objective) return "No limit is set. Move a slider to set one.";
   if (!feasible) return open ? "No system is known to meet these limits yet." : "No system meets these limits.";
@@ -76,13 +77,23 @@ function standing(view) {
 
 // The call that would settle what is open, if anything that matters is.
 function callFor(view) {
-  if (objective ? view.isCertified || !(view.groups[OPEN].length + view.groups[FEASIBLE].length) : !view.groups[OPEN].length) return "";
+  if (objective ? view.isCertified || !view.contenders.length : !view.groups[OPEN].length) return "";
   const literal = (limit) => (Number.isFinite(limit) ? limit : `float("${limit}")`);
   const entries = limitedBy(limits).map((each) => [JSON.stringify(each.name), literal(limits[each.index])]);
   const restore = [...view.groups[FEASIBLE], ...view.groups[OPEN]].some((i) => !data.active[i]) ? "study.restore()\n" : "";
   return restore + (objective
     ? `study.best(${JSON.stringify(objective.name)}, {${entries.map(([name, limit]) => `${name}: ${limit}`).join(", ")}})`
     : `study.tighten({${entries.map(([name, limit]) => `${name}: [${limit}]`).join(", ")}})`);
+}
+
+// With an objective, the feasible and the open are counted together, as the console counts them.
+function showCounts(view) {
+  const [feasible, open, beaten, infeasible] = view.groups.map((group) => group.length);
+  const part = (verdict, count, words, mark = VERDICT_MARKS[verdict]) =>
+    element("span", { className: VERDICT_NAMES[verdict] }, `${mark} `, element("b", {}, plain(count)), ` ${words}`);
+  const hopes = !objective ? [part(FEASIBLE, feasible, "feasible"), part(OPEN, open, "open")]
+    : [view.isCertified ? part(FEASIBLE, 1, "best", "★") : part(OPEN, view.contenders.length, "in the running"), part(BEATEN, beaten, "cannot win")];
+  byId("counts").replaceChildren(...hopes, part(INFEASIBLE, infeasible, "infeasible"));
 }
 
 let view;
@@ -94,7 +105,7 @@ function update() {
   sliders.forEach((each, index) => each.show(limits[index]));
   answer.views.forEach((each, index) => each.button && (each.button.checked = index === view.shown));
   byId("moved").classList.toggle("away", !view.isAnswer && answer.call !== null);
-  VERDICT_NAMES.forEach((name, verdict) => say(`count-${name}`, plain(view.groups[verdict].length)));
+  showCounts(view);
   say("standing", standing(view));
   say("call", callFor(view));
   byId("next").hidden = byId("call").hidden;
@@ -108,6 +119,7 @@ const leftOut = data.inScope.filter((isIn) => !isIn).length;
 byId("pruned-choice").hidden = !leftOut;
 byId("pruned-choice").lastElementChild.textContent = `Include ${counted(leftOut, "pruned system")}`;
 ["overview", "guarantee", "method", "confidence"].forEach((id) => say(id, data[id]));
+for (const node of document.querySelectorAll(".with-objective")) node.hidden = !objective;
 list("doubts", data.doubts);
 byId("sliders").append(...sliders.map((each) => each.node));
 for (const step of data.history) {

@@ -38,14 +38,16 @@ const rivals = (() => {
     }
     // Of a system that is out, only the limits that it misses stand out.
     const own = limit === null ? null : verdictOn(constraint, system, limit);
-    const verdict = own === INFEASIBLE ? "missed" : overall === INFEASIBLE ? "aside" : VERDICT_NAMES[own ?? overall];
+    const verdict = own === INFEASIBLE ? "missed" : overall >= BEATEN ? "aside" : VERDICT_NAMES[own ?? overall];
     return element("div", { className: `track ${verdict}`, ariaHidden: "true" }, ...pieces);
   }
 
   function heading(view) {
     const feasible = view.groups[FEASIBLE].length, shown = view.rivals.filter((i) => view.verdicts[i] === FEASIBLE).length;
-    if (view.leader !== null) return `The best system${view.isCertified ? "" : " so far"} and its closest rivals`;
-    if (!feasible) return view.groups[OPEN].length ? "Systems still in the running" : "The nearest misses";
+    const running = objective ? view.contenders.length : feasible ? 0 : view.groups[OPEN].length;
+    if (view.isCertified) return "The best system and its closest rivals";
+    if (running) return `Still in the running: ${view.rivals.length < running ? `the first ${view.rivals.length} of ` : ""}${counted(running, "system")}`;
+    if (!feasible) return "The nearest misses";
     if (feasible === 1) return "The feasible system and its closest rivals";
     return `${shown < feasible ? `${shown} of the` : "The"} ${plain(feasible)} feasible systems${shown < view.rivals.length ? " and their closest rivals" : ""}`;
   }

@@ -15,7 +15,8 @@ const scatter = (() => {
   function axis(measure, view) {
     const limit = view.limits[measure.index] ?? undefined, isZoomed = chart.zoom.checked;
     const corners = answer.call === "frontier" ? answer.views.map((each) => each.limits[measure.index]) : [];
-    const focus = isZoomed ? [...view.rivals, ...view.groups[FEASIBLE].slice(0, MOST_IN_FOCUS)] : view.systems;
+    const context = view.groups[FEASIBLE].length ? view.groups[FEASIBLE].slice(0, MOST_IN_FOCUS) : view.groups[INFEASIBLE].slice(0, 3);
+    const focus = isZoomed ? [...view.rivals, ...context] : view.systems;
     let [low, high] = extent([...focus.map((i) => measure.mean[i]), limit, ...corners]);
     const padding = Math.max((isZoomed ? 0.25 : 0.04) * (high - low), measure.tolerance ?? 0) || 1;
     const [least, most] = extent([...measure.mean, limit, ...corners]), edge = 0.08 * (high - low) || padding;
@@ -51,7 +52,7 @@ const scatter = (() => {
     pen.rect(box.left, box.top, box.right - box.left, box.bottom - box.top);
     pen.clip();
     const hasFrontier = drawFrontier(x, y, view);
-    for (const verdict of [INFEASIBLE, OPEN, FEASIBLE]) {
+    for (const verdict of [INFEASIBLE, BEATEN, OPEN, FEASIBLE]) {
       const own = drawn.filter((point) => view.verdicts[point.system] === verdict);
       const onePerSpot = new Map(own.map((point) => [(point.x >> 1) * 4096 + (point.y >> 1), point]));
       chart.marks(verdict, onePerSpot.values(), own.length > 300 ? 2 : 4);

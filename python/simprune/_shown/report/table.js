@@ -43,6 +43,7 @@ const table = (() => {
     const last = page * ROWS + shown.length;
     byId("page").textContent = `${plain(Math.min(page * ROWS + 1, last))} to ${plain(last)} of ${plain(order.length)}`;
     byId("previous").hidden = byId("following").hidden = order.length <= ROWS;
+    scrolling.draw();
   }
 
   for (const column of columns) {

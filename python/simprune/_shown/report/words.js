@@ -1,8 +1,9 @@
 // Numbers, limits and verdicts in words.
 
-const FEASIBLE = 0, OPEN = 1, INFEASIBLE = 2;
-const VERDICT_NAMES = ["feasible", "open", "infeasible"];
-const VERDICT_MARKS = ["●", "◇", "×"];
+// A system is beaten if it is not known to miss a limit, but is out of the running for the objective.
+const FEASIBLE = 0, OPEN = 1, BEATEN = 2, INFEASIBLE = 3;
+const VERDICT_NAMES = ["feasible", "open", "beaten", "infeasible"];
+const VERDICT_MARKS = ["●", "◇", "○", "×"];
 
 const plain = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 12, signDisplay: "negative" }).format;
 const counted = (count, noun) => `${plain(count)} ${noun}${count === 1 ? "" : "s"}`;
@@ -35,11 +36,15 @@ function reasonOf(system, view) {
   const verdict = view.verdicts[system], limited = limitedBy(view.limits);
   if (system === view.leader) return view.isCertified ? "best" : "best so far";
   if (verdict === FEASIBLE) return limited.length ? "meets the limits" : "no limit set";
+  if (verdict === BEATEN) {
+    const isWorse = objective.isKnown && view.leader !== null && scoreOf(system) > scoreOf(view.leader);
+    const why = isWorse ? `${objective.sign > 0 ? "higher" : "lower"} ${objective.name}` : "cannot win";
+    if (view.isFeasible[system] && limited.length) return `meets the limits, but ${why}`;
+    return data.replications[system] ? why : `not simulated: ${why}`;
+  }
   const names = listed(limited.filter((each) => verdictOn(each, system, view.limits[each.index]) === verdict).map((each) => each.name));
   if (verdict === INFEASIBLE) return `misses ${names}`;
-  if (data.replications[system]) return `open on ${names}`;
-  const isBeaten = view.leader !== null && objective.isKnown && scoreOf(system) > scoreOf(view.leader);
-  return isBeaten ? `not simulated: ${objective.sign > 0 ? "higher" : "lower"} ${objective.name}` : `not simulated, open on ${names}`;
+  return data.replications[system] ? `open on ${names}` : "not simulated yet";
 }
 
 function verdictNode(system, view) {
