@@ -28,6 +28,7 @@ from ._shown.results.estimates import Estimate, Intervals
 from ._shown.results.forecast import Forecast
 from ._shown.results.passes import Pass
 from ._shown.results.searches import Frontier, Selection
+from ._shown.snapshots import Standings, Trace
 from ._simulators import shortfall
 from ._simulators.base import first_unacceptable
 from ._state.verdicts import INFEASIBLE, Verdicts
@@ -139,6 +140,14 @@ class Study:
 
     def _adopt(self, engine: Engine) -> None:
         self._engine, self._ledger = engine, engine.ledger
+
+    # The plots and the command line use the public methods, and these five.
+
+    def _standings(self) -> Standings:
+        return Standings.of(self._ledger)
+
+    def _trace(self, index: int, output: str) -> Trace:
+        return Trace.of(self._ledger, self.observations, index, output)
 
     @property
     def _is_told(self) -> bool:

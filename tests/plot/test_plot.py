@@ -122,6 +122,35 @@ def test_intervals_begin_with_the_choice_and_leave_out_what_was_never_simulated(
         sp.plot.intervals(study, systems=[])
 
 
+@pytest.mark.parametrize("budget", [150, None])
+def test_intervals_show_as_out_what_the_answer_has_ruled_out(ax, budget):
+    model = sp.models.Normal([[0, 0], [0.1, 1], [5, 0], [6, 1], [0, 9]], names=["a", "b"])
+    constraints = [sp.AtMost("a", 0.2), sp.AtMost("b", 0.2)]
+    study = sp.Study(model, constraints=constraints, bounds="adaptive", seed=1)
+    study.check({"b": 4})
+    running = study.best("a", {"b": 4}, max_replications=budget).to_frame().system
+    sp.plot.intervals(study, systems=range(5), ax=ax)
+    assert set(line(ax, "meets all").get_ydata()) == set(running)
+    assert set(line(ax, "cannot win").get_ydata()) == {0, 1, 2, 3} - set(running)
+    assert line(ax, "misses a limit").get_ydata().tolist() == [4]
+
+
+def test_the_nearest_misses_are_those_of_the_answer(ax):
+    model = sp.models.Normal([[9, 300], [3, 900], [5, 400]], names=["a", "b"])
+    constraints = [sp.AtMost("a", 0.2), sp.AtMost("b", 1)]
+    study = sp.Study(model, constraints=constraints, bounds="adaptive", seed=1)
+    nearest = study.best("a", {"a": 1, "b": 90}).to_frame().label.astype(str).tolist()
+    assert texts(sp.plot.intervals(study, ax=ax).get_yticklabels()) == nearest == ["2", "0", "1"]
+
+
+def test_replications_count_every_run_of_a_batch(ax):
+    study = small_study(batch=3)
+    study.check(GRIDS)
+    assert (
+        line(sp.plot.replications(study, ax=ax), "active").get_ydata().sum() == study.replications
+    )
+
+
 def test_axes_have_plain_numbers(ax):
     model = sp.models.Normal([5e6, 5e6 + 40], sd=10)
     study = sp.Study(model, constraints=[sp.AtMost("y1", 1)], seed=1)

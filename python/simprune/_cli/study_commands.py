@@ -14,12 +14,12 @@ from simprune._shown.results.choice import Choice
 from simprune._shown.results.estimates import Estimate
 from simprune._shown.results.passes import Pass
 from simprune._shown.results.searches import Frontier, Selection
-from simprune._shown.results.wording import confidence, describe_step
+from simprune._shown.results.wording import describe_step
 from simprune._storage import checked_path, count_systems
 from simprune._study import Study
 from simprune._tables import ReadOptions
 from simprune._tables.writing import csv_text
-from simprune._words import counted
+from simprune._words import amount, counted
 
 from .advice import for_commands, for_tell
 from .description import Description
@@ -177,7 +177,8 @@ def intervals(arguments: argparse.Namespace) -> int:
         print_json({"intervals": table.to_dict("records"), "doubts": study._doubts()})
     else:
         print_frame(table[table["mean"].notna()])
-        print_prose(f"{confidence(study._settings)}, every interval holds its true mean.")
+        percent = amount(100 * (1 - study.alpha))
+        print_prose(f"With probability at least {percent}%, every interval holds its true mean.")
     return DONE
 
 
@@ -199,11 +200,10 @@ def ask(arguments: argparse.Namespace) -> int:
     elif arguments.output is None:
         print(csv_text(wanted), end="")
     elif len(wanted):
+        outputs = ", ".join(each.name for each in study.constraints if each.known is None)
         print(
             f"Wrote {counted(len(wanted), 'replication')} to {arguments.output}. Add a column "
-            "for each of "
-            f"{', '.join(study._settings.output_names)}; then: simprune tell {arguments.study} "
-            f"{arguments.output}"
+            f"for each of {outputs}; then: simprune tell {arguments.study} {arguments.output}"
         )
     else:
         print("No replications are wanted. Repeat the last question for its answer.")

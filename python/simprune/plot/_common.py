@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simprune import _validate
+from simprune._asked.constraints import Constraint
 from simprune._errors import InvalidTypeError, MissingExtraError
+from simprune._study import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,6 +31,14 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
 def require(value: Any, kind: type, description: str) -> None:
     if not isinstance(value, kind):
         raise InvalidTypeError(f"This plot takes {description}, not a {type(value).__name__}.")
+
+
+def simulated_names(study: Study) -> list[str]:
+    return [each.name for each in study.constraints if each.known is None]
+
+
+def constraint_named(study: Study, name: str) -> Constraint:
+    return next(each for each in study.constraints if each.name == name)
 
 
 def two_of(names: Sequence[str], first: str | None, second: str | None) -> tuple[str, str | None]:

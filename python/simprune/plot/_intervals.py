@@ -7,25 +7,35 @@ import numpy as np
 
 from simprune import _validate
 from simprune._asked import arguments
-from simprune._doubts import diagnostics
+from simprune._asked.constraints import Constraint
 from simprune._errors import InvalidValueError
-from simprune._shown.last_answer import LastAnswer, last_answer
-from simprune._state.ledger import Ledger
-from simprune._state.verdicts import FEASIBLE, INFEASIBLE, OPEN, Verdicts
+from simprune._shown.snapshots import Standings
 from simprune._study import Study
 from simprune._types import Floats, Ints
 from simprune._words import amount, counted
 
-from ._common import BLUE, GREY, VERMILION, axes_or_new, literal, plain_numbers, require, shortened
+from ._common import (
+    BLUE,
+    GREY,
+    VERMILION,
+    axes_or_new,
+    constraint_named,
+    literal,
+    plain_numbers,
+    require,
+    shortened,
+    simulated_names,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _USUAL_ROWS, _MOST_ROWS = 12, 200
 _STYLES = {
-    FEASIBLE: ("meets all", BLUE, "o"),
-    OPEN: ("open", VERMILION, "D"),
-    INFEASIBLE: ("misses a limit", GREY, "x"),
+    "feasible": ("meets all", BLUE, "o"),
+    "open": ("open", VERMILION, "D"),
+    "beaten": ("cannot win", GREY, "s"),
+    "infeasible": ("misses a limit", GREY, "x"),
 }
 
 
@@ -39,21 +49,19 @@ def intervals(
     """Systems' means and intervals on one constraint, with the limit of the last answer.
 
     `systems` are indices, from the top down. They default to a dozen at most: those of the last
-    answer and their closest rivals. Marks show the verdict on all of that answer's limits.
+    answer and their closest rivals. Marks show where each stands in that answer.
     """
     require(study, Study, "a Study")
-    ledger, settings = study._ledger, study._settings
+    names = [each.name for each in study.constraints]
     name = (
-        settings.output_names[0]
+        simulated_names(study)[0]
         if constraint is None
-        else _validate.choice(constraint, "constraint", settings.names)
+        else _validate.choice(constraint, "constraint", names)
     )
-    answer, count = last_answer(ledger), len(ledger.systems)
-    verdicts = np.full(count, OPEN)
-    if answer.limits:
-        verdicts[:] = Verdicts.of(ledger).jointly(answer.limits)
+    drawn, standings = constraint_named(study, name), study._standings()
+    answer, count = standings.answer, len(study.systems)
     if systems is None:
-        shown = _closest(ledger, answer, verdicts, name)
+        shown = _closest(standings, name, constraint_named(study, answer.objective or name))
     else:
         shown = np.array(arguments.indices(systems, count), np.int64)
         if not 0 < len(shown) <= _MOST_ROWS:
@@ -61,7 +69,7 @@ def intervals(
                 f"systems must hold 1 to {_MOST_ROWS} indices, not {len(shown):,}. "
                 "For more, use study.intervals()."
             )
-    mean, low, high = (each[shown] for each in (ledger.field("mean", name), *ledger.interval(name)))
+    mean, low, high = (each[shown] for each in standings.intervals.values[name])
     if np.isnan(mean).all():
         raise InvalidValueError(
             f"None of these systems has an estimate of {name!r} yet. Call study.estimate first."
@@ -73,61 +81,60 @@ def intervals(
     limit = answer.limits.get(name, np.nan)
     seen = np.concatenate([mean, low, high, [limit]])
     seen = seen[np.isfinite(seen)]
-    margin = 0.05 * np.ptp(seen) or settings.constraint(name).tolerance or 1.0
+    margin = 0.05 * np.ptp(seen) or drawn.tolerance or 1.0
     # An end that is not known yet runs to the edge.
     edges = seen.min() - margin, seen.max() + margin
-    for verdict, (label, colour, marker) in _STYLES.items():
-        if (own := (verdicts[shown] == verdict) & ~np.isnan(mean)).any():
+    for group, (label, colour, marker) in _STYLES.items():
+        if (own := standings.groups[group][shown] & ~np.isnan(mean)).any():
             ends = np.clip([low[own], high[own]], *edges)
             label, colour, marker = (label, colour, marker) if answer.limits else ("_", BLUE, "o")
             ax.hlines(rows[own], *ends, color=colour, linewidth=4, alpha=0.4)
             ax.plot(mean[own], rows[own], marker, color=colour, label=label)
     if np.isfinite(limit):
-        words = f"{settings.constraint(name)._words} {amount(limit)}"
+        words = f"{drawn._words} {amount(limit)}"
         ax.axvline(limit, color="black", linestyle="--", linewidth=0.9, label=words)
     named = zip(shown.tolist(), np.isnan(mean).tolist(), strict=True)
-    ax.set_yticks(rows, [_row_name(ledger, answer, *each) for each in named])
-    title = f"{amount(100 * (1 - settings.alpha))}% joint intervals"
-    title = title if name in settings.output_names else "Known values"
+    ax.set_yticks(rows, [_row_name(standings, *each) for each in named])
+    title = f"{amount(100 * (1 - study.alpha))}% joint intervals"
+    title = title if drawn.known is None else "Known values"
     title += f", {len(shown):,} of {counted(count, 'system')}" * (len(shown) < count)
-    title += " (in doubt)" * bool(diagnostics.doubts(ledger, np.isin(np.arange(count), shown)))
+    title += " (in doubt)" * bool(standings.in_doubt[shown].any())
     # The last row is left free for the legend.
     ax.set(xlim=edges, ylim=(len(shown) + 0.7, -0.7), xlabel=literal(name), title=title)
     ax.set_ylabel("system")
     plain_numbers(ax.xaxis)
     if answer.limits:
-        ax.legend(loc="lower center", ncols=4, fontsize="small", framealpha=1, columnspacing=1)
+        ax.legend(
+            loc="lower center",
+            ncols=5,
+            fontsize="small",
+            framealpha=1,
+            columnspacing=1,
+            handlelength=1,
+            handletextpad=0.4,
+        )
     return ax
 
 
-def _row_name(ledger: Ledger, answer: LastAnswer, index: int, is_missing: bool) -> str:
-    note = " (best)" * (index == answer.choice) + " (not simulated)" * is_missing
-    return shortened(str(ledger.systems.label(index))) + note
+def _row_name(standings: Standings, index: int, is_missing: bool) -> str:
+    note = " (best)" * (index == standings.answer.choice) + " (not simulated)" * is_missing
+    return shortened(str(standings.systems.label(index))) + note
 
 
-def _closest(ledger: Ledger, answer: LastAnswer, verdicts: Ints, name: str) -> Ints:
-    """The choice, the feasible, the open and the nearest misses, as in the report."""
-    settings = ledger.settings
+def _closest(standings: Standings, name: str, ranked_by: Constraint) -> Ints:
+    """The feasible, the open, those that cannot win and the nearest misses, as in the report."""
+    answer, values = standings.answer, standings.intervals.values
+    merit = standings.worst_excess
+    if answer.objective or not answer.limits:
+        merit = ranked_by._mirrored(values[ranked_by.name][0])
+    has_mean = answer.scope & ~np.isnan(values[name][0])
 
-    def oriented(name: str) -> Floats:
-        return settings.constraint(name)._mirrored(ledger.field("mean", name))
-
-    excess = np.full(len(verdicts), -np.inf)
-    for each, limit in answer.limits.items():
-        if np.isfinite(limit):
-            constraint = settings.constraint(each)
-            scale = max(abs(limit), constraint.tolerance) or 1.0
-            excess = np.maximum(excess, (oriented(each) - constraint._mirrored(limit)) / scale)
-    merit = oriented(answer.objective or name) if answer.objective or not answer.limits else excess
-    has_mean = answer.scope & ~np.isnan(ledger.field("mean", name))
-
-    def best_of(verdict: int, key: Floats) -> list[int]:
-        own = np.flatnonzero(has_mean & (verdicts == verdict))
+    def best_of(group: str, key: Floats) -> list[int]:
+        own = np.flatnonzero(has_mean & standings.groups[group])
         return [*map(int, own[np.argsort(key[own], kind="stable")[:_USUAL_ROWS]])]
 
-    misses = best_of(INFEASIBLE, excess)
-    choice = [] if answer.choice is None else [answer.choice]
-    hopes = list(dict.fromkeys(choice + best_of(FEASIBLE, merit) + best_of(OPEN, merit)))
+    misses = best_of("infeasible", standings.worst_excess)
+    hopes = [index for group in ("feasible", "open", "beaten") for index in best_of(group, merit)]
     hopes = hopes[: _USUAL_ROWS - min(len(misses), _USUAL_ROWS // 3)]
     # Far misses would flatten the rest.
     is_crowded = hopes and np.count_nonzero(has_mean) > _USUAL_ROWS

@@ -5,18 +5,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simprune import _validate
-from simprune._errors import InvalidValueError
-from simprune._running.cross_checking import replay, shown_state
 from simprune._study import Study
 from simprune._types import Ints
 from simprune._words import counted
 
-from ._common import BLUE, GREY, VERMILION, axes_or_new, literal, plain_numbers, require
+from ._common import (
+    BLUE,
+    GREY,
+    VERMILION,
+    axes_or_new,
+    constraint_named,
+    literal,
+    plain_numbers,
+    require,
+    simulated_names,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_MOST_STAGES = 10**6
 
 
 def bounds(
@@ -24,28 +30,20 @@ def bounds(
 ) -> "Axes":
     """One system's mean, LB and UB over its replications, with the thresholds tested so far.
 
-    This is the paper's Figures 1 and 2. The system's observations are simulated again.
+    This is the paper's Figures 1 and 2. It is drawn from `study.observations`.
     """
     require(study, Study, "a Study")
-    settings, systems = study._settings, study._ledger.systems
-    index = _validate.integer(index, "The system's index", 0, len(systems) - 1)
-    names = settings.output_names
+    index = _validate.integer(index, "The system's index", 0, len(study.systems) - 1)
+    names = simulated_names(study)
     name = (
         names[0]
         if constraint is None
         else _validate.choice(constraint, "simulated constraint", names)
     )
-    count = min(study._ledger.kernel.count(index) // settings.batch, _MOST_STAGES)
-    if count < settings.n0:
-        raise InvalidValueError(f"{systems.describe(index)} has no bounds yet. Run a check first.")
-    _, states = replay(study._ledger, study.observations, index, count)
-    shown = [shown_state(study._ledger, state, names.index(name)) for state in states]
-    mean, lower, upper = (
-        np.array([each[key] for each in shown]) for key in ("mean", "lower", "upper")
-    )
+    trace = study._trace(index, name)
+    stages, mean, lower, upper = trace.replications, trace.mean, trace.lower, trace.upper
 
     ax = axes_or_new(ax)
-    stages = np.arange(settings.n0, count + 1) * settings.batch
     marker = "o" if len(stages) == 1 else ""
     ax.step(stages, upper, where="post", color=VERMILION, marker=marker, label="UB")
     ax.plot(stages, mean, color="black", linewidth=0.8, marker=marker, label="sample mean")
@@ -54,12 +52,12 @@ def bounds(
     late = len(stages) // 8
     seen = np.concatenate([lower[late:], mean[late:], upper[late:]])
     low, high = seen[np.isfinite(seen)].min(), seen[np.isfinite(seen)].max()
-    margin = 0.05 * (high - low) + settings.constraint(name).tolerance
+    margin = 0.05 * (high - low) + constraint_named(study, name).tolerance
     ax.set_ylim(low - margin, high + margin)
     tested = {q for step in study.history for q in step.thresholds.get(name, ())}
     for number, q in enumerate(q for q in sorted(tested) if low - margin <= q <= high + margin):
         ax.axhline(q, color=GREY, linestyle=":", linewidth=0.9, label="_" * number + "thresholds")
-    ax.set(xlabel="replications", ylabel=literal(name), title=literal(systems.describe(index)))
+    ax.set(xlabel="replications", ylabel=literal(name), title=literal(trace.title))
     plain_numbers(ax.xaxis, ax.yaxis)
     ax.legend()
     return ax
@@ -68,12 +66,12 @@ def bounds(
 def replications(study: Study, *, ax: "Axes | None" = None) -> "Axes":
     """The replications that each system has consumed, on a logarithmic scale."""
     require(study, Study, "a Study")
-    ax, ledger = axes_or_new(ax), study._ledger
-    consumed = ledger.kernel.counts()
+    ax, systems = axes_or_new(ax), study.summary().drop_duplicates("system")
+    consumed, is_active = systems["r"].to_numpy(), systems["active"].to_numpy()
     size = 6 if len(consumed) <= 200 else 2.5
     for chosen, style, colour, label in (
-        (~ledger.active, "x", GREY, "pruned"),
-        (ledger.active, "o", BLUE, "active"),
+        (~is_active, "x", GREY, "pruned"),
+        (is_active, "o", BLUE, "active"),
     ):
         if chosen.any():
             ax.plot(
@@ -95,7 +93,7 @@ def replications(study: Study, *, ax: "Axes | None" = None) -> "Axes":
         ylabel="replications",
         title=f"{counted(study.replications, 'replication')} in all",
     )
-    if not ledger.active.all():
+    if not is_active.all():
         ax.legend()
     return ax
 

@@ -1,0 +1,21 @@
+"""How near systems come to some limits."""
+
+import numpy as np
+
+from simprune._asked.requests import Combination
+from simprune._state.ledger import Ledger
+from simprune._types import Floats
+
+
+def worst_excess(ledger: Ledger, limits: Combination) -> Floats:
+    """Each system's worst excess of a sample mean over its limit, as a share of that limit.
+
+    The nearest misses have the least. A mean that is not known yet does not count.
+    """
+    worst = np.full(len(ledger.systems), -np.inf)
+    for name, limit in limits.items():
+        if np.isfinite(limit):
+            constraint, mean = ledger.settings.constraint(name), ledger.field("mean", name)
+            scale = max(abs(limit), constraint.tolerance) or 1.0
+            worst = np.fmax(worst, constraint._mirrored(mean - limit) / scale)
+    return worst
