@@ -17,7 +17,7 @@ from pathlib import Path, PurePath
 
 from simprune._errors import StudyFileError
 
-from .lock import WriterLock
+from .lock import WriterLock, can_lock
 
 APPLICATION_ID = int.from_bytes(b"SPRN")
 FORMAT_VERSION = 2
@@ -83,6 +83,9 @@ class Database:
         """Builds the file under another name, so that no crash leaves half of one at `path`."""
         draft = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.new")
         try:
+            with open(os.open(draft, os.O_RDWR | os.O_CREAT, 0o644), "rb") as file:
+                if not can_lock(file.fileno()):
+                    raise StudyFileError(f"Cannot create the study file {path}. {_NO_LOCKS}")
             with contextlib.closing(_connect(draft, "rwc")) as connection:
                 connection.execute("BEGIN")
                 connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
@@ -233,6 +236,8 @@ def _check_header(path: Path) -> None:
     try:
         with path.open("rb") as file:
             header = file.read(100)
+            if not can_lock(file.fileno()):
+                raise StudyFileError(f"Cannot open the study file {path}. {_NO_LOCKS}")
     except OSError as error:
         raise StudyFileError(
             f"Cannot open the study file {path}: {error.strerror}. Check the path."

@@ -41,6 +41,18 @@ class WriterLock:
             self._release()
 
 
+def can_lock(handle: int) -> bool:
+    """False where the file system has no locks, which SQLite takes for another writer's lock."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.lockf(handle, fcntl.LOCK_SH | fcntl.LOCK_NB, 1, _BYTE + 1)
+        except OSError as error:
+            return error.errno in (errno.EAGAIN, errno.EACCES)
+    return True
+
+
 def _release_in_child() -> None:
     """A forked child shares the handle, and would keep the claim after the writer has ended."""
     for lock in list(_held):
