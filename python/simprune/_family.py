@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from typing import Any
 
 if sys.platform == "win32":
@@ -44,40 +45,63 @@ if sys.platform == "win32":
             _api.CloseHandle(self._job)
 
 else:
-    #: The child leads a process group, which Ctrl-C at the terminal does not reach.
+    #: The child leads a session, which has no terminal for Ctrl-C to come from or to wait on.
     APART: dict[str, Any] = {"start_new_session": True}
 
-    _GUARD = """
-import os, sys, time
-parent, group = map(int, sys.argv[1:])
-while os.getppid() == parent:
-    time.sleep(0.2)
-try:
-    os.killpg(group, 9)
-except OSError:
-    pass
-"""
+    #: Given a parent and a session, it ends the session once that is not, or no longer, its parent.
+    GUARD = [sys.executable, "-S", "-P", __file__]
 
     class Family:
-        """A process group, and a guard that outlives a killed parent to end it.
+        """A session, and a guard that outlives a killed parent to end it.
 
         The guard is a process because a thread cannot act while native code holds the GIL.
         """
 
         def __init__(self, pid: int) -> None:
-            self._group = pid
-            command = [sys.executable, "-S", "-P", "-c", _GUARD, str(os.getpid()), str(pid)]
-            nowhere = subprocess.DEVNULL
+            self._session = pid
+            command, nowhere = [*GUARD, str(os.getpid()), str(pid)], subprocess.DEVNULL
             self._guard = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, **APART)
 
         def ask_to_end(self) -> None:
-            self._signal(signal.SIGTERM)
+            signal_session(self._session, signal.SIGTERM)
 
         def kill(self) -> None:
-            self._signal(signal.SIGKILL)
+            signal_session(self._session, signal.SIGKILL)
             self._guard.kill()
             self._guard.wait()
 
-        def _signal(self, number: int) -> None:
-            with contextlib.suppress(OSError):
-                os.killpg(self._group, number)
+    def signal_session(session: int, number: int) -> None:
+        """Also reaches the process groups that GNU timeout, or a shell's jobs, make within it."""
+        reached: set[int] = set()
+        groups = {session} | _groups_in(session)
+        while groups:
+            for group in groups:
+                with contextlib.suppress(OSError):
+                    os.killpg(group, number)
+            reached |= groups
+            groups = _groups_in(session) - reached if len(reached) > 1 else set()
+
+    def _groups_in(session: int) -> set[int]:
+        groups = set()
+        for pid in _processes():
+            try:
+                if os.getsid(pid) == session:
+                    groups.add(os.getpgid(pid))
+            except OSError:
+                continue
+        return groups
+
+    def _processes() -> list[int]:
+        try:
+            if sys.platform == "linux":
+                names = os.listdir("/proc")
+            else:
+                names = subprocess.check_output(["/bin/ps", "-A", "-o", "pid="], text=True).split()
+        except (OSError, subprocess.SubprocessError):
+            return []
+        return [int(name) for name in names if name.isdigit() and name != "0"]
+
+    if __name__ == "__main__":
+        while os.getppid() == int(sys.argv[1]):
+            time.sleep(0.2)
+        signal_session(int(sys.argv[2]), signal.SIGKILL)

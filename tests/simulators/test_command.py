@@ -3,12 +3,14 @@
 import os
 import signal
 import sys
+import warnings
 
 import numpy as np
 import pytest
 
 import simprune as sp
 from helpers import assert_same_state, is_gone, start_python, wait_until
+from simprune._simulators.command import warn_if_pilot_repeats
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the programs are shell scripts")
 SYSTEMS = sp.grid(mean=[0, 300])
@@ -187,3 +189,57 @@ def test_no_process_is_left_behind(tmp_path, workers, ending):
             wait_until(lambda: all(map(is_gone, started(tmp_path))))
         finally:
             process.kill()
+
+
+def test_a_timeout_shows_the_command_and_ends_its_other_process_groups(tmp_path):
+    job = "import os, time; os.setpgid(0, 0); print(os.getpid(), flush=True); time.sleep(600)"
+    source = 'echo no licence >&2; echo loading; "$3" -S -c "$4" >> pids & wait'
+    study = study_of(script(source, sys.executable, job, cwd=tmp_path), replication_timeout=2)
+    shown = r"(?s)\n  sh -c .* 0 \d+ .*error ends:\n  no licence\n.*output ends:\n  loading\nAll"
+    with study, pytest.raises(sp.SimulatorError, match=shown):
+        study.check({"y": 90})
+    assert started(tmp_path)
+    wait_until(lambda: all(map(is_gone, started(tmp_path))))
+
+
+def test_a_program_has_no_terminal_to_wait_for():
+    source = "import os; print('leads'); print(int(os.getsid(0) == os.getpid()))"
+    assert sp.Command([sys.executable, "-S", "-c", source])(0, np.random.default_rng(0))["leads"]
+
+
+def test_fields_take_formats_and_any_name(tmp_path):
+    fields = ["{n:03d}", "{top speed}", "{top speed:.2f}", "{replication:02d}", "{{n:d}}"]
+    untouched = ["{ print n }", '{"n": 1}', "{n: 1}", "{other:d}", "{{a b}}"]
+    source = 'printf "%s|" "$@" > seen; echo y; echo 1'
+    command = sp.Command(["sh", "-c", source, "script", *fields, *untouched], cwd=tmp_path)
+    study_of(command, systems=[{"n": 4.0, "top speed": 1.5}]).observations(0, 7, 1)
+    seen = (tmp_path / "seen").read_text().split("|")[:-1]
+    assert seen == ["004", "1.5", "1.50", "07", "{n:d}", *untouched]
+
+
+@pytest.mark.parametrize(
+    "field",
+    ["{ servers }", "{servers!r}", "{servers:>4}", "{Servers:d}", "{servrs:d}", "{speed:d}"],
+)
+def test_a_field_that_cannot_be_filled_is_refused_despite_a_price(field):
+    constraints = [sp.AtMost("y", 1), sp.AtMost("cost", known={"servers": 1})]
+    systems = sp.grid(servers=[1, 2], speed=1.5)
+    with pytest.raises(ValueError, match=r"as it is|cannot show 1\.5"):
+        study_of(sp.Command(["a", field]), systems=systems, constraints=constraints)
+
+
+@pytest.mark.parametrize("seed", ["{replication}", "{seed}"])
+def test_the_replication_number_cannot_seed_an_added_system_or_a_pilot(seed):
+    source = "echo y; echo $(($0 + $1 % 7))"
+    command = sp.Command(["sh", "-c", source, "{mean}", seed, "{replication}"])
+    study = study_of(command, bounds="adaptive", crn=True)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        study.check({"y": 1000})
+        assert not caught
+        study.add([{"mean": 100}])
+        study.check({"y": 1000})
+        warn_if_pilot_repeats(study._engine.simulator)
+    doubts = study.diagnose()
+    expected = [(2, "seeded by replication")] * (seed == "{replication}")
+    assert list(zip(doubts.system, doubts.doubt, strict=True)) == expected
+    assert len(caught) == 2 * len(expected)

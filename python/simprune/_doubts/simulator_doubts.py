@@ -18,6 +18,8 @@ SERIAL = "serial correlation"
 REPEATED_RUNS = "repeated runs"
 SHARED_SEEDS = "shared seeds"
 REUSED_SEEDS = "reused seeds"
+SEEDED_BY_NUMBER = "seeded by replication"
+CONTRADICTED = "contradicted by unused rows"
 
 _FOR_RNG = (
     "draw every random number from rng, or seed the model with sp.integer_seed(rng); Numba has a "
@@ -65,6 +67,12 @@ KINDS = {
         "call study.observations(0, 0, 1) to see any failure, and open the file again once it is "
         "mended; to only look at results, use Study.open(path)",
     ),
+    CONTRADICTED: (
+        "has a mean in the rows that were not needed which is far outside the interval from the "
+        "first rows, so the rows may be parts of one run, be sorted, or mix systems",
+        "give one row for each independent run, in the order of their numbers; reduce a run's "
+        "rows with step= and over_steps=, and name every factor in system=[...]",
+    ),
     SERIAL: (
         "is much alike from one row to the next, so the rows may be steps of one run, be sorted by "
         "their results, or mix systems",
@@ -82,6 +90,12 @@ KINDS = {
     REUSED_SEEDS: (
         "was run for an added system with the seeds of others, whose results may have suggested it",
         "none if it was planned beforehand; otherwise run it with new seeds",
+    ),
+    SEEDED_BY_NUMBER: (
+        "is a command with {replication} and no {seed}, so an added system may get the random "
+        "numbers of the others, whose results may have suggested it",
+        "none if it was planned beforehand, or if that number picks nothing random; otherwise "
+        "seed the program with {seed}, in a new study",
     ),
 }
 

@@ -12,6 +12,7 @@ import numpy as np
 from simprune._errors import SimulatorError
 from simprune._kernel import Run
 from simprune._simulators.base import KEPT
+from simprune._simulators.command import CommandSimulator
 from simprune._simulators.python import PythonSimulator
 from simprune._state.ledger import Ledger
 from simprune._types import Ints
@@ -161,10 +162,13 @@ class Scheduler(Runner):
         self._recent_replications = 0.9 * self._recent_replications + sum(map(len, outcome.rows))
 
     def _handle_overrun(self, system: int, replication: int) -> None:
+        simulator, details = self._simulator, " "
+        if isinstance(simulator, CommandSimulator):
+            details = simulator.left_behind(system, replication)
         message = (
             f"The simulator was ended after replication_timeout={self._pool.limit:g} seconds at "
-            f"{self._simulator.place_of_unit(system, replication)}. Look for a loop or a wait "
-            f"that never ends, or raise the limit. {KEPT}"
+            f"{simulator.place_of_unit(system, replication)}. Look for a loop or a wait "
+            f"that never ends, or raise the limit.{details}{KEPT}"
         )
         self._fail(system, replication, SimulatorError(message, system, replication))
 

@@ -1,14 +1,15 @@
 """Any program as the simulator."""
 
 import contextlib
-import numbers
 import os
-import re
 import shlex
+import shutil
 import signal
 import subprocess
 import tempfile
-from collections.abc import Mapping, Sequence
+import uuid
+import weakref
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,20 +17,27 @@ import numpy as np
 
 from simprune._asked.settings import Settings
 from simprune._asked.systems import Systems, parameters_of
-from simprune._errors import InvalidTypeError, InvalidValueError, SimpruneError, SimulatorError
+from simprune._doubts import simulator_doubts
+from simprune._errors import (
+    GuaranteeWarning,
+    InvalidTypeError,
+    InvalidValueError,
+    SimpruneError,
+    SimulatorError,
+    warn,
+)
 from simprune._tables.decoding import decode
-from simprune._validate import show, suggestion
+from simprune._validate import show
 
-from . import outputs, printed, programs
-from .base import KEPT
+from . import outputs, placeholders, printed, programs
+from .base import KEPT, Simulator
 from .python import PlainSimulator
 from .streams import Streams, integer_seed
 
-_FIELD = re.compile(r"\{\{([^\W\d][\w.?-]*)\}\}|\{([^\W\d][\w.?-]*)\}")
-_OWN_FIELDS = ("seed", "replication", "output")
 #: Results are looked for in this many bytes at the end.
 _SEARCHED = 2**20
 _SHOWN_LINES, _SHOWN_CHARACTERS = 15, 2000
+_STREAMS = ("standard error", "standard output")
 _Text = str | os.PathLike[str]
 
 
@@ -42,8 +50,9 @@ class Command:
 
     `args` is a list: the program, then its arguments. In it and in the values of `env`, `{seed}`,
     `{replication}`, `{output}` and the system's parameters, such as `{servers}`, are filled in;
-    `{system}` is a system that is a number or text, and `{{name}}` gives `{name}`. No shell reads
-    them. `cwd` is the folder to run in, and `env` adds to the environment.
+    `{system}` is a system that is a number or text, `{speed:.2f}` has a format, and `{{name}}`
+    gives `{name}`. No shell reads them. `cwd` is the folder to run in, and `env` adds to the
+    environment.
 
     The program gives its outputs as a JSON object, or as a CSV header and one row: in the file
     `{output}` if that is named, or else on standard output, after anything else it prints.
@@ -65,11 +74,12 @@ class Command:
             raise InvalidTypeError(f"env must map names to values, not {show(env)}.")
         if not isinstance(cwd, str | os.PathLike | None):
             raise InvalidTypeError(f"cwd must be the name of a folder, not {show(cwd)}.")
-        self._args = [_text(each, "Each part of a command") for each in args]
-        self._env = {str(key): _text(value, f"env[{key!r}]") for key, value in (env or {}).items()}
+        self._args = [placeholders.text(each, "Each part of a command") for each in args]
+        self._env = {
+            str(key): placeholders.text(value, f"env[{key!r}]")
+            for key, value in (env or {}).items()
+        }
         self._cwd = None if cwd is None else os.path.abspath(os.path.expanduser(cwd))
-        templates = [*self._args, *self._env.values()]
-        self._fields = {name for each in templates for _, name in _FIELD.findall(each) if name}
 
     def __repr__(self) -> str:
         return f"Command({self._args!r})"
@@ -81,57 +91,67 @@ class Command:
         except _Failed as failure:
             raise SimulatorError(f"The command {failure}") from None
 
+    @property
+    def _templates(self) -> tuple[str, ...]:
+        return (*self._args, *self._env.values())
+
+    def _uses(self, name: str) -> bool:
+        """Whether it has one of the fields that the study fills."""
+        return any(each.name == name for each in placeholders.fields(self._templates, ()).values())
+
     def _parameters(self, system: Any) -> dict[str, str]:
         """The text of each field that the system fills."""
-        own = {str(name): value for name, value in parameters_of(system).items()}
-        if clash := self._fields.intersection(own, _OWN_FIELDS):
-            name = min(clash)
-            raise InvalidValueError(
-                f"A command's {{{name}}} is filled in by the study, but {name!r} is also a "
-                "parameter of the systems. Rename the parameter."
-            )
-        own = own or {"system": system}
-        for name in sorted(self._fields - {*own, *_OWN_FIELDS}):
-            raise InvalidValueError(
-                f"The command has {{{name}}}, which {show(system)} has no parameter for. "
-                f"{suggestion(name, [*own, *_OWN_FIELDS])} For the braces themselves, write "
-                f"{{{{{name}}}}}."
-            )
-        return {name: _text(own[name], f"{{{name}}}") for name in own if name in self._fields}
+        own = _values_of(system)
+        placeholders.require_fillable(self._templates, own, system)
+        return {
+            inner: placeholders.text_of(field, own[field.name])
+            for inner, field in placeholders.fields(self._templates, own).items()
+            if field.name in own
+        }
 
-    def _run(self, system: Any, rng: np.random.Generator, names: Sequence[str]) -> dict[str, Any]:
-        fields = self._parameters(system)
-        fields["replication"] = str(getattr(rng.bit_generator.seed_seq, "replication", 0))
-        if "seed" in self._fields:
-            fields["seed"] = str(integer_seed(rng))
+    def _filled(
+        self, system: Any, rng: np.random.Generator, output: str
+    ) -> tuple[list[str], dict[str, str]]:
+        """The arguments, and the additions to the environment."""
+        texts, own = self._parameters(system), _values_of(system)
+        values = {
+            "replication": getattr(rng.bit_generator.seed_seq, "replication", 0),
+            "seed": integer_seed(rng) if self._uses("seed") else None,
+            "output": output,
+        }
+        for inner, field in placeholders.fields(self._templates, ()).items():
+            if field.name in values:
+                texts[inner] = placeholders.text_of(field, values[field.name])
+        return [placeholders.filled(each, texts, own) for each in self._args], {
+            key: placeholders.filled(each, texts, own) for key, each in self._env.items()
+        }
 
-        def filled(template: str) -> str:
-            return _FIELD.sub(lambda at: fields[at[2]] if at[2] else f"{{{at[1]}}}", template)
-
+    def _run(
+        self, system: Any, rng: np.random.Generator, names: Sequence[str], log: str | None = None
+    ) -> dict[str, Any]:
+        """Every output that the program gave. Only those in `names` must be numbers."""
+        is_file, output = self._uses("output"), ""
         with contextlib.ExitStack() as stack:
-            if "output" in self._fields:
+            if is_file:
                 folder = tempfile.TemporaryDirectory(prefix="simprune-", ignore_cleanup_errors=True)
-                fields["output"] = os.path.join(stack.enter_context(folder), "output")
-            args = list(map(filled, self._args))
-            code, out, err = self._start(
-                args, {key: filled(each) for key, each in self._env.items()}
-            )
-            text = _written(Path(fields["output"])) if "output" in fields else out
+                output = os.path.join(stack.enter_context(folder), "output")
+            args, env = self._filled(system, rng, output)
+            code, out, err = self._start(args, env, log)
+            text = _written(Path(output)) if is_file else out
         try:
             if code:
                 raise _Failed(_ending(code))
-            return self._results(text, "output" in fields, names)
+            return self._results(text, is_file, names)
         except _Failed as failure:
             shown = {"standard error": err}
             if not (code and err):
-                shown |= {"standard output": out, "{output}": (text or "") * ("output" in fields)}
+                shown |= {"standard output": out, "{output}": (text or "") * is_file}
             ends = "".join(map(_ending_of, shown, shown.values()))
             raise _Failed(f"{failure}.\n  {shlex.join(args)}{ends}") from None
 
-    def _start(self, args: list[str], env: dict[str, str]) -> tuple[int, str, str]:
+    def _start(self, args: list[str], env: dict[str, str], log: str | None) -> tuple[int, str, str]:
         """The exit code, and the ends of standard output and standard error."""
-        # Files, since a pipe stays open for as long as any descendant holds it.
-        with tempfile.TemporaryFile(buffering=0) as out, tempfile.TemporaryFile(buffering=0) as err:
+        with _capturing(log) as (err, out):
             streams = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": err}
             try:
                 code = programs.run(
@@ -169,6 +189,31 @@ class CommandSimulator(PlainSimulator):
         super().__init__(command, systems, settings)
         self._command = command
         self._require_distinct_commands()
+        #: The folder where workers keep what their programs print, in case they are ended.
+        self._logs: str | None = None
+        # The number may as well name a file or a row of input, so it cannot be changed.
+        self.may_seed_by_number = command._uses("replication") and not command._uses("seed")
+        if self.may_seed_by_number and (added := list(range(settings.founders, len(systems)))):
+            self.data_doubts = [(simulator_doubts.SEEDED_BY_NUMBER, None, added)]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._logs is None:
+            with contextlib.suppress(OSError):
+                self._logs = tempfile.mkdtemp(prefix="simprune-")
+                weakref.finalize(self, _remove_own, self._logs, os.getpid())
+        return *super().__reduce__(), {"_logs": self._logs}
+
+    def left_behind(self, system: int, replication: int) -> str:
+        """The command of a replication that was ended, and the ends of what it had printed."""
+        rng = self.streams().at(system, replication)
+        args, _ = self._command._filled(self._items[system], rng, "{output}")
+        ends = {}
+        with contextlib.suppress(OSError):
+            paths = Path(self._logs).glob(f"{system}-{replication}-*") if self._logs else ()
+            for path in sorted(paths, key=os.path.getmtime):
+                ends[path.suffix[1:]] = _written(path) or ""
+        shown = (_ending_of(title, ends.get(title, "")) for title in _STREAMS)
+        return f"\n  {shlex.join(args)}{''.join(shown)}\n"
 
     def _require_distinct_commands(self) -> None:
         """Systems may run the same command only where they differ in a known value."""
@@ -190,11 +235,12 @@ class CommandSimulator(PlainSimulator):
 
     def result(self, streams: Streams, system: int, replication: int) -> object:
         names, rng = self.settings.columns, streams.at(system, replication)
-        if self.settings.crn and "replication" in self._command._fields:
+        if self.settings.crn and self._command._uses("replication"):
             # That number is then as good a seed as any, so the stream counts as used.
             integer_seed(rng)
+        log = self._logs and os.path.join(self._logs, f"{system}-{replication}")
         try:
-            return self._command._run(self._items[system], rng, names)
+            return self._command._run(self._items[system], rng, names, log)
         except _Failed as failure:
             message = f"The command for {self.place(system, replication)}, {failure}\n{KEPT}"
             raise SimulatorError(message, system, replication) from None
@@ -202,16 +248,44 @@ class CommandSimulator(PlainSimulator):
             raise self._raised(system, replication, error) from error
 
 
-def _text(value: object, what: str) -> str:
-    if isinstance(value, bool | np.bool_):
-        return str(value).lower()
-    if isinstance(value, os.PathLike):
-        return os.fsdecode(value)
-    if not isinstance(value, str | numbers.Number):
-        raise InvalidTypeError(f"{what} must be text, a path or a number, not {show(value)}.")
-    if "\0" in str(value):
-        raise InvalidValueError(f"{what} must have no NUL character, but is {show(value)}.")
-    return str(value)
+def warn_if_pilot_repeats(simulator: Simulator) -> None:
+    if isinstance(simulator, CommandSimulator) and simulator.may_seed_by_number:
+        warn(
+            GuaranteeWarning(
+                "The command has {replication} and no {seed}. If it seeds itself with that "
+                "number, the pilot repeats the study's own runs, and an n0 or a tolerance chosen "
+                "from this forecast voids the guarantee. Seed the program with {seed}."
+            )
+        )
+
+
+def _values_of(system: Any) -> dict[str, Any]:
+    return {str(name): value for name, value in parameters_of(system).items()} or {"system": system}
+
+
+def _remove_own(folder: str, owner: int) -> None:
+    if os.getpid() == owner:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def _capturing(log: str | None) -> Iterator[list[IO[bytes]]]:
+    """Files for `_STREAMS`, since a pipe stays open for as long as any descendant holds it.
+
+    If the folder of `log` is at hand, they are named after it and outlast an interruption.
+    """
+    paths, files = [], []
+    with contextlib.ExitStack() as stack:
+        for title in _STREAMS:
+            if log and os.access(os.path.dirname(log), os.W_OK):
+                paths.append(f"{log}-{uuid.uuid4().hex}.{title}")
+                files.append(stack.enter_context(open(paths[-1], "x+b", buffering=0)))
+            else:
+                files.append(stack.enter_context(tempfile.TemporaryFile(buffering=0)))
+        yield list(files)
+    for path in paths:
+        with contextlib.suppress(OSError):
+            os.unlink(path)
 
 
 def _ending(code: int) -> str:

@@ -29,9 +29,11 @@ if sys.platform == "win32":
 else:
     import fcntl
 
-    # It leads the program's process group, and ends that when its input closes: so also when this
-    # process is killed, as a worker is. A guard in Python would take ten times as long to start.
-    _GUARD = ["/bin/sh", "-c", "trap '' TERM HUP; read line; kill -s KILL 0"]
+    from simprune._family import APART, GUARD, signal_session
+
+    # It reads the program's session, and ends that when its input closes, as when this process is
+    # killed. Python takes ten times as long to start, so it is only called on then.
+    _WATCH = 'read session || exit; read line; exec "$@" -1 "$session"'
 
     def run(args: Sequence[str], **options: Any) -> int:
         """The exit code, or minus the signal that ended it."""
@@ -39,22 +41,24 @@ else:
         for name in ("stdout", "stderr"):
             fcntl.fcntl(options[name], fcntl.F_SETFL, os.O_APPEND)
         nowhere, program = subprocess.DEVNULL, None
+        streams: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": nowhere, "stderr": nowhere}
         with subprocess.Popen(
-            _GUARD, env={}, stdin=subprocess.PIPE, stdout=nowhere, stderr=nowhere, process_group=0
+            ["/bin/sh", "-c", _WATCH, "guard", *GUARD], bufsize=0, **streams, **APART
         ) as guard:
             try:
-                program = subprocess.Popen(args, process_group=guard.pid, **options)
+                program = subprocess.Popen(args, **options, **APART)
+                assert guard.stdin is not None
+                guard.stdin.write(b"%d\n" % program.pid)
                 return program.wait()
             finally:
-                if program is not None and program.returncode is None:
-                    _signal(guard.pid, signal.SIGTERM)
-                    with contextlib.suppress(subprocess.TimeoutExpired):
-                        program.wait(_SECONDS_TO_TIDY_UP)
-                _signal(guard.pid, signal.SIGKILL)
                 if program is not None:
-                    program.kill()
-                    program.wait()
+                    _end(program)
+                guard.kill()
 
-    def _signal(group: int, number: int) -> None:
-        with contextlib.suppress(OSError):
-            os.killpg(group, number)
+    def _end(program: "subprocess.Popen[bytes]") -> None:
+        if program.returncode is None:
+            signal_session(program.pid, signal.SIGTERM)
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                program.wait(_SECONDS_TO_TIDY_UP)
+        signal_session(program.pid, signal.SIGKILL)
+        program.wait()
