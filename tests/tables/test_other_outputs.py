@@ -44,3 +44,25 @@ def test_gathered_data_lack_what_one_part_lacks():
     second = sp.Recorded(pd.DataFrame({"system": list("BCC"), "y": 0, "z": [3, 4, 5]}))
     found = first._gathered([(first, 0), (second, 1)])._other_outputs(["y"])
     np.testing.assert_equal(found, {"z": [NAN, NAN, 4, 5]})
+
+
+def test_a_table_of_a_studys_runs_reads_as_that_study(recorded):
+    rng, parts = np.random.default_rng(1), []
+    for system, (servers, count) in enumerate([(2, 40), (3, 64), (4, 24)]):
+        own = {"system": system, "label": f"servers={servers}", "param_servers": servers}
+        parts.append(pd.DataFrame({**own, "replication": range(count)}))
+        # An output that looks like a factor, and has the name of a parameter.
+        parts[-1]["servers"] = np.arange(count) % 2
+        parts[-1]["wait"] = rng.normal(12 / servers, 0.1, count) + parts[-1]["servers"] / 2
+        parts[-1]["lost"] = np.where(rng.random(count) < 0.5, NAN, 1)
+    frame = pd.concat(parts)
+    data = recorded(frame)
+    constraints = [sp.AtMost("wait", 0.3), sp.AtMost("cost", known={"servers": 10})]
+    study = sp.Study(data, constraints=constraints, bounds="adaptive")
+    assert str(study.best("cost", {"wait": 5})).startswith("Best: servers=3 ")
+    assert study.diagnose().empty
+    assert data._runs(["wait"]).values.ravel().tolist() == frame.wait.tolist()
+    np.testing.assert_equal(
+        data._other_outputs(["wait"]),
+        {name: frame[name].to_numpy() for name in ("servers", "lost")},
+    )

@@ -110,7 +110,7 @@ AMBIGUOUS = "system;mean wait;cost\nA;1.500;2\nA;2.250;3\n"
         (CLEAN.replace("B,1", "B,0"), "row 5 repeats replication 0"),
         (CLEAN.replace("replication", "COST").replace("cost", "Cost"), "2 columns named 'cost'"),
         (CLEAN.replace("cost", "costs"), "no column 'cost'. Did you mean 'costs'"),
-        (CLEAN.replace("system", "plan"), "needs a header with the column 'system'"),
+        (CLEAN.replace("system", "plan"), r"no column 'system'.*system=\['plan'\]"),
         (CLEAN.splitlines()[0], "no replications"),
         ("", "is empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + b"x" * 99, "not text"),

@@ -241,11 +241,13 @@ class Description:
         required = ["means"] if build is models.Normal else []
         options = dict(self._table(table, "[simulator]", [str(kind), *parameters], required))
         source = options.pop(str(kind))
-        return (
-            build(self._beside(source, "results"), **options)
-            if kind == "results"
-            else build(**options)
-        )
+        if kind != "results":
+            return build(**options)
+        if options.get("system") is False:
+            options["system"] = None
+        if isinstance(source, list):
+            return build([self._beside(each, "results") for each in source], **options)
+        return build(self._beside(source, "results"), **options)
 
     def _constraint(self, table: Mapping[str, Any]) -> Constraint:
         kind = DIRECTIONS[_validate.choice(table["direction"], "direction", list(DIRECTIONS))]

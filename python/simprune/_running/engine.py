@@ -23,6 +23,7 @@ from simprune._kernel import Outcome
 from simprune._simulators.base import Simulator, first_unacceptable
 from simprune._simulators.external import stand_in
 from simprune._simulators.python import PythonSimulator
+from simprune._simulators.recorded import RecordedSimulator
 from simprune._state.ledger import Ledger
 from simprune._storage import Header, StudyFile
 from simprune._tables import ReadOptions
@@ -64,8 +65,11 @@ class Engine:
         self.note_data_doubts()
 
     def note_data_doubts(self) -> None:
-        if self.simulator.data_doubts is not None:
-            self.ledger.findings.data_doubts = list(self.simulator.data_doubts)
+        simulator, findings = self.simulator, self.ledger.findings
+        if simulator.data_doubts is not None:
+            findings.data_doubts = list(simulator.data_doubts)
+        if isinstance(simulator, RecordedSimulator):
+            findings.data_doubts += simulator.contradictions(self.ledger)
 
     def tell(self, results: object, options: ReadOptions) -> int:
         with self.changing():
@@ -139,6 +143,7 @@ class Engine:
         ledger = self.ledger
         with self.changing():
             outcome = self._work_on(request, budget)
+            self.note_data_doubts()
             stakes = request.stakes(ledger.settings, outcome)
             doubts = diagnostics.doubts(ledger, ledger.scope(request), stakes)
             step, simulator = ledger.history[-1], self.simulator

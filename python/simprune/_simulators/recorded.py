@@ -10,7 +10,7 @@ from simprune import _tables, _validate
 from simprune._asked.requests import Request
 from simprune._asked.settings import Settings
 from simprune._asked.systems import Systems, is_frame, parameters_of
-from simprune._doubts import simulator_doubts
+from simprune._doubts import simulator_doubts, unused_rows
 from simprune._errors import InvalidValueError
 from simprune._kernel import Source
 from simprune._state.findings import DataDoubt
@@ -32,6 +32,7 @@ class RecordedSimulator(SourceSimulator):
         runs = data._runs(settings.columns)
         flat, width = np.require(runs.values, requirements=["C", "A"]), runs.values.shape[1]
         self.source = Source.recorded(flat.reshape(-1), runs.offsets, width, range(width))
+        self._values, self._offsets = flat, np.asarray(runs.offsets, dtype=np.int64)
         self._lengths = np.diff(runs.offsets)
         self.data_doubts = [] if runs.seeds is None else self._doubts(runs)
         if runs.origin:
@@ -44,6 +45,9 @@ class RecordedSimulator(SourceSimulator):
 
     def advice_on(self, ledger: Ledger, request: Request) -> str:
         return shortfall.of_recorded(ledger, request, self.source, self._lengths) or self.advice
+
+    def contradictions(self, ledger: Ledger) -> list[DataDoubt]:
+        return unused_rows.contradictions(ledger, self._values, self._offsets)
 
     def _doubts(self, runs: Runs) -> list[DataDoubt]:
         names = self.settings.columns
@@ -160,11 +164,13 @@ class Recorded(_Data):
     """Replications that already exist. Where they run out, verdicts stay open.
 
     `data` is an array of shape (systems, replications, outputs) with the outputs in constraint
-    order, a list of one array per system, or a table: a frame, or the path of a CSV, TSV or xlsx
-    file. The files of NetLogo's BehaviorSpace, JaamSim and OMNeT++ are known by their headers.
+    order, a list of one array per system, or a table: a frame, the path of a CSV, TSV or xlsx
+    file, a list of paths, or a pattern such as "out/*.csv" or "out/{system}_{replication}.csv".
+    The files of Arena, NetLogo's BehaviorSpace, JaamSim and OMNeT++ are known by their headers.
     A contiguous float64 array is not copied: do not change it while in use.
 
     system: the column that labels the systems, or a list of factors, which gives dicts as systems.
+        None says that all rows are of one system.
     replication: the column that numbers a system's runs. None takes every row as a replication.
     step, over_steps: for a row per time step, its column, and "last" or "mean".
     metric, value: for a row per metric, the columns of its name and its number.
@@ -180,7 +186,7 @@ class Recorded(_Data):
         self,
         data: Any,
         *,
-        system: str | Sequence[str] = "system",
+        system: str | Sequence[str] | None = "system",
         replication: str | None = "replication",
         step: str | None = None,
         over_steps: str | None = None,
@@ -191,7 +197,7 @@ class Recorded(_Data):
         sheet: str | None = None,
     ) -> None:
         lengths: Any
-        if is_frame(data) or _tables.is_path(data):
+        if is_frame(data) or _tables.is_files(data):
             options = _tables.ReadOptions(encoding, decimal, sheet, step, over_steps, metric, value)
             table = _tables.table_of(data, factor_names(system)[0], options)
             lengths = [len(table)]

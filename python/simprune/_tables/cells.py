@@ -5,7 +5,7 @@ import functools
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -88,6 +88,10 @@ class FileTable(Table):
 
     def place(self, row: int) -> str:
         return f"{self.title}, row {self._row_numbers[row]}"
+
+    def rows(self) -> Iterator[tuple[int, Row]]:
+        for at, number in enumerate(self._row_numbers):
+            yield number, self._cells[at * self._width : (at + 1) * self._width]
 
     def matches(self, name: str) -> list[int]:
         # Outputs may differ in case alone, as s and S do.

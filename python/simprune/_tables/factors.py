@@ -1,7 +1,10 @@
 """The systems that a table's factor columns name, and the search for a factor that was left out."""
 
 import math
+import re
+import unicodedata
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +12,7 @@ import numpy as np
 from simprune._asked.systems import Systems
 from simprune._types import Floats, Ints
 
-from . import groups
+from . import groups, names
 from .table import Table
 
 #: In standard deviations of a normal variable.
@@ -18,10 +21,55 @@ _CLEAR_EFFECT = 4.0
 _LEAST_RUNS, _LEAST_CELLS = 12, 24
 
 
-def by_label(table: Table, column: str) -> tuple[Ints, Systems]:
-    """Each row's system, and the systems."""
+@dataclass(frozen=True)
+class Numbered(Systems):
+    """Systems that a column numbers. "system 2 (3)" would leave the reader to guess."""
+
+    column: str = ""
+
+    def describe(self, index: int) -> str:
+        return f"{self.column}={self.items[index]}"
+
+
+@dataclass(frozen=True)
+class Captioned(Systems):
+    """These labels are only shown. A study file knows its systems without them."""
+
+    captions: Sequence[Any] = ()
+
+    def label(self, index: int) -> Any:
+        return self.captions[index]
+
+
+def by_label(table: Table, column: str, caption: str | None = None) -> tuple[Ints, Systems]:
+    """Each row's system, and the systems. The column `caption` says what to call them."""
     codes, labels = _levels(table, column, table.labels(column))
+    if caption is not None:
+        texts = table.texts(table.position(caption), groups.first_rows(codes))
+        if all(texts) and texts != list(map(str, labels)):
+            return codes, Captioned(tuple(labels), captions=tuple(texts))
+    if names.folded(column) != "system" and all(type(each) in (int, float) for each in labels):
+        return codes, Numbered(tuple(labels), column=str(table.name(column)))
     return codes, Systems(tuple(labels))
+
+
+def could_be_systems(table: Table, skipped: Sequence[str | None]) -> list[str]:
+    """The columns whose values come in groups, as names or as the levels of a design."""
+    kinds = (names.RUN, names.ITERATION, names.STEP, names.SEED, names.METRIC, names.VALUE)
+    is_long = bool(table.like(names.VALUE, ()))
+    found = []
+    for name in table.like(None, {at for each in skipped if each for at in table.matches(each)}):
+        if any(names.is_like(name, kind) for kind in kinds if is_long or kind is not names.METRIC):
+            continue
+        codes = table.codes_of(name)
+        sizes = np.bincount(codes)
+        if 1 < len(sizes) <= len(codes) / 2 and (
+            sizes.min() == sizes.max()
+            or (sizes.min() > 1 and (np.diff(codes) >= 0).all())
+            or np.isnan(table.loose_numbers(name)).all()
+        ):
+            found.append(name)
+    return found
 
 
 def by_factors(table: Table, columns: Sequence[str]) -> tuple[Ints, Systems]:
@@ -44,7 +92,19 @@ def _levels(table: Table, column: str, cells: Sequence[Any]) -> tuple[Ints, list
     keys = pd.Series(cells)
     codes, levels = pd.factorize(keys, sort=keys.dtype.kind in "iuf")
     table.require_filled(codes < 0, column)
-    return codes, levels.tolist()
+    # Labels that look the same are one, under its plainest spelling.
+    spellings: dict[Any, list[Any]] = {}
+    looks = [_look(level) if isinstance(level, str) else level for level in levels.tolist()]
+    for look, level in zip(looks, levels.tolist(), strict=True):
+        spellings.setdefault(look, []).append(level)
+    places = {look: place for place, look in enumerate(spellings)}
+    merged = np.array([places[look] for look in looks], dtype=np.int64)
+    return merged[codes], [own[0] if len(own) == 1 else look for look, own in spellings.items()]
+
+
+def _look(label: str) -> str:
+    visible = re.sub("[\u00ad\u200b\u200e\u200f\u2060\ufeff]", "", label)
+    return " ".join(unicodedata.normalize("NFC", visible).split())
 
 
 def telling_apart(keys: Ints, systems: Ints, columns: Mapping[str, Ints]) -> list[str]:

@@ -1,10 +1,12 @@
 """Finds the table in a CSV, TSV or xlsx file."""
 
 import csv
+import gzip
 import hashlib
 import io
 import itertools
 import zipfile
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +14,7 @@ from typing import NamedTuple
 from simprune import _validate
 from simprune._errors import InvalidValueError, MissingExtraError
 
-from . import recasting, tools
+from . import arena, numerals, recasting, tools
 from .cells import FileTable
 from .decoding import decode
 from .names import folded, is_blank
@@ -28,7 +30,7 @@ _DELIMITERS = ",;\t|"
 __all__ = ["FileTable", "ReadOptions", "read_table"]
 
 
-def read_table(path: str, key: str, options: ReadOptions) -> FileTable:
+def read_table(path: str, key: str | None, options: ReadOptions) -> FileTable:
     try:
         with Path(path).expanduser().open("rb") as file:
             content = file.read(LARGEST_FILE + 1)
@@ -36,6 +38,8 @@ def read_table(path: str, key: str, options: ReadOptions) -> FileTable:
         raise InvalidValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     if len(content) > LARGEST_FILE:
         raise _too_large(path)
+    if content.startswith(b"\x1f\x8b"):
+        content = _unpacked(content, path)
     if content.startswith(b"PK\x03\x04"):
         return _read_workbook(content, path, key, options)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -46,7 +50,24 @@ def read_table(path: str, key: str, options: ReadOptions) -> FileTable:
     return table
 
 
-def _read_text(text: str, path: str, key: str, options: ReadOptions, is_guess: bool) -> FileTable:
+def _unpacked(content: bytes, path: str) -> bytes:
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
+            content = file.read(LARGEST_FILE + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InvalidValueError(
+            f"{path} is a damaged or incomplete gzip file ({error}). Make it again."
+        ) from error
+    if len(content) > LARGEST_FILE:
+        raise _too_large(f"{path}, once unpacked,")
+    return content
+
+
+def _read_text(
+    text: str, path: str, key: str | None, options: ReadOptions, is_guess: bool
+) -> FileTable:
+    if arena.is_report(text[:_HEADER_SEARCH_CHARACTERS]):
+        return _of_arena(path, arena.report(text, path), options, ".", is_guess)
     header, delimiter = _best_header(text, key)
     if header.width < 2:
         for outer in _DELIMITERS:
@@ -64,13 +85,13 @@ def _read_text(text: str, path: str, key: str, options: ReadOptions, is_guess: b
         csv.field_size_limit(limit)
 
 
-def _best_header(text: str, key: str) -> tuple["_Header", str]:
+def _best_header(text: str, key: str | None) -> tuple["_Header", str]:
     """Each delimiter scores by the width of the header that it finds."""
     start = text[:_HEADER_SEARCH_CHARACTERS]
     return max((_find_header(_records(start, each, None), key), each) for each in _DELIMITERS)
 
 
-def _unwrapped(rows: Callable[[], Iterable[Row]], key: str) -> str | None:
+def _unwrapped(rows: Callable[[], Iterable[Row]], key: str | None) -> str | None:
     """A spreadsheet that expects another delimiter keeps each line in one cell, and saves it so."""
 
     def lines(some: Iterable[Row]) -> str:
@@ -97,6 +118,8 @@ def _table(
         table = FileTable(title, kept, options, usual_mark, is_guess)
         table.summary_rows = kept.skipped
         return table
+    if header.marks == tools.ARENA:
+        return _of_arena(title, arena.across(numbered), options, usual_mark, is_guess)
     if header.marks == tools.NETLOGO:
         numbered = recasting.netlogo(numbered, title)
     elif header.marks == tools.OMNET_RECORDS:
@@ -104,6 +127,14 @@ def _table(
     elif header.marks == tools.OMNET_SHEET:
         numbered = recasting.omnet_sheet(numbered, title)
     return FileTable(title, numbered, options, usual_mark, is_guess)
+
+
+def _of_arena(
+    title: str, rows: Numbered, options: ReadOptions, usual_mark: str | None, is_guess: bool
+) -> FileTable:
+    table = FileTable(title, rows, options, usual_mark, is_guess)
+    table.form = "Arena"
+    return table
 
 
 def _records(text: str, delimiter: str, title: str | None) -> Iterator[Row]:
@@ -121,33 +152,44 @@ def _records(text: str, delimiter: str, title: str | None) -> Iterator[Row]:
 class _Header(NamedTuple):
     """The greatest is the likeliest."""
 
+    #: Whether it holds the key or a tool's names, and does not merely stand above numbers.
+    is_certain: bool = False
     width: int = 0
     minus_position: int = 0
     #: The names by which a known tool's header shows.
     marks: tuple[str, ...] = ()
 
 
-def _find_header(rows: Iterable[Row], key: str) -> _Header:
-    """The widest early row that holds `key`, or else that of a known tool."""
-    keyed, known = [], []
+def _find_header(rows: Iterable[Row], key: str | None) -> _Header:
+    """The widest early row that holds `key`, or else that of a known tool.
+
+    The column of systems may be lacking, and then any row of names above numbers serves.
+    """
+    keyed, known, plain = [], [], []
+    names_above = None
     for position, row in enumerate(itertools.islice(rows, _HEADER_SEARCH_ROWS)):
         names = set(map(folded, row))
         marks = next((each for each in tools.SIGNATURES if names >= set(map(folded, each))), ())
-        header = _Header(sum(not is_blank(cell) for cell in row), -position, marks)
+        header = _Header(True, sum(not is_blank(cell) for cell in row), -position, marks)
         # Below these, a factor's name is a cell of the data.
-        if marks in (tools.NETLOGO, tools.OMNET_RECORDS):
+        if marks in (tools.NETLOGO, tools.OMNET_RECORDS, tools.ARENA):
             return header
         # Its later sections have wider headers.
         if marks == tools.OMNET_SHEET and folded(row[0]) == "run":
             return header
-        if folded(key) in names:
+        if key in (None, "system") and header.width:
+            has_numbers = any(numerals.readings(str(cell)) for cell in row)
+            if has_numbers and names_above:
+                plain.append(names_above)
+            names_above = None if has_numbers else header._replace(is_certain=False)
+        if key is not None and folded(key) in names:
             keyed.append(header)
         elif marks:
             known.append(header)
-    return max(keyed or known, default=_Header())
+    return max(keyed or known or plain, default=_Header())
 
 
-def _read_workbook(content: bytes, path: str, key: str, options: ReadOptions) -> FileTable:
+def _read_workbook(content: bytes, path: str, key: str | None, options: ReadOptions) -> FileTable:
     try:
         import python_calamine as calamine
     except ImportError as error:
@@ -169,13 +211,15 @@ def _read_workbook(content: bytes, path: str, key: str, options: ReadOptions) ->
         raise InvalidValueError(
             f"{path} is not a readable workbook ({error}). Save it again."
         ) from error
-    headers = {
-        name: found for name, rows in sheets.items() if (found := _find_header(rows, key))[0] > 1
-    }
+    found = {name: _find_header(rows, key) for name, rows in sheets.items()}
+    headers = {name: each for name, each in found.items() if each.is_certain and each.width > 1}
+    headers = headers or {name: each for name, each in found.items() if each.width > 1}
     if not headers:
         texts = [text for rows in sheets.values() if (text := _unwrapped(rows.__iter__, key))]
         if len(texts) == 1:
             return _read_text(texts[0], path, key, options, False)
+        headers = {name: each for name, each in found.items() if each.width and key is None}
+    if not headers:
         raise _no_header(path, key, next((rows[0] for rows in sheets.values() if rows), []))
     if len(headers) > 1:
         raise InvalidValueError(
@@ -185,10 +229,11 @@ def _read_workbook(content: bytes, path: str, key: str, options: ReadOptions) ->
     return _table(f"{path}, sheet {name!r}", sheets[name], header, options, None, False)
 
 
-def _no_header(path: str, key: str, beginning: Row) -> InvalidValueError:
+def _no_header(path: str, key: str | None, beginning: Row) -> InvalidValueError:
     found = f"begins with {_validate.show(beginning)}" if beginning else "is empty"
+    wanted = "above rows of numbers" if key is None else f"with the column {key!r}"
     return InvalidValueError(
-        f"{path} {found}. It needs a header with the column {key!r} in its first "
+        f"{path} {found}. It needs a header {wanted} in its first "
         f"{_HEADER_SEARCH_ROWS} rows, and commas, semicolons, tabs or bars between the columns."
         + " If other columns name the systems, give them as system=."
         * (key == "system")
@@ -198,5 +243,5 @@ def _no_header(path: str, key: str, beginning: Row) -> InvalidValueError:
 def _too_large(path: str) -> InvalidValueError:
     return InvalidValueError(
         f"{path} is over the limit of {LARGEST_FILE >> 20} MiB ({_LARGEST_UNPACKED >> 20} MiB "
-        "unpacked). Split it, drop unused columns, or pass a frame."
+        "for a workbook unpacked). Split it, drop unused columns, or pass a frame."
     )

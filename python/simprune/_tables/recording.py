@@ -16,7 +16,7 @@ from .options import ReadOptions
 from .others import other_outputs
 from .reducing import HOW_TO_REDUCE, Repeats, Shape
 from .table import Table
-from .tools import tool_of
+from .tools import require_runs, tool_of
 
 _SAMPLED_ROWS = 4000
 _TAKE_ALL = "If every row is an independent replication of its system, give replication=None."
@@ -48,7 +48,11 @@ def factor_names(system: Any) -> list[Any]:
 class Recording:
     """The systems are known at once. The runs depend on which columns are outputs."""
 
+    #: Whether each file was taken for a system, since nothing else names any.
+    is_by_file = False
+
     def __init__(self, table: Table, system: Any, replication: Any, options: ReadOptions) -> None:
+        require_runs(table)
         self.table, self.tool, self.options = table, tool_of(table), options
         self.takes_every_row = replication is None or replication is False
         is_unnamed = system == "system" and not table.has("system")
@@ -62,27 +66,50 @@ class Recording:
         ]
         #: Whether the systems were found by those, and not named by the user.
         self.is_inferred = is_unnamed and bool(self.varied)
-        if is_unnamed and self.tool.parameters is not None:
-            system = self.varied
-        elif is_unnamed and self.tool.system is None:
-            raise InvalidValueError(
-                f"{table.title} has no column 'system'. Name the column or the factors that tell "
-                f"its systems apart, as in system=['a', 'b']. {table.hint('system')}"
-            )
+        if system is None:
+            system = []
         elif is_unnamed:
-            system = self.tool.system
+            system = self._unnamed_systems()
         #: Whether one column labels the systems, which are otherwise dicts.
         self.is_labelled = not isinstance(system, list | tuple) or system in table.header
         self.factors = [system] if self.is_labelled else list(system)
+        is_described = self.tool.describing and self.is_labelled and table.position(system) == 0
+        caption = self.tool.describing[0] if is_described else None
         self.codes, self.systems = (
-            factors.by_label(table, system)
+            factors.by_label(table, system, caption)
             if self.is_labelled
             else factors.by_factors(table, system)
         )
         self.run, self.numbers = None, None
-        if not self.takes_every_row and (table.has(replication) or replication != "replication"):
+        if table.file_column and replication == table.file_column:
+            self.run, self.numbers = replication, table.codes_of(replication).astype(np.float64)
+        elif not self.takes_every_row and (table.has(replication) or replication != "replication"):
             self.run, self.numbers = replication, table.numbers([replication], whole=True)[:, 0]
             table.require_filled(np.isnan(self.numbers), replication)
+
+    def _unnamed_systems(self) -> Any:
+        table, tool, file = self.table, self.tool, self.table.file_column
+        if tool.parameters or (tool.parameters is not None and not file):
+            return self.varied
+        if tool.system is not None:
+            return tool.system
+        options = self.options
+        parts = [tool.step, tool.agent, tool.module, options.step, options.metric, options.value]
+        found = [] if tool.form == "Arena" else factors.could_be_systems(table, [*parts, file])
+        found = [name for name in found if not names.is_like(name, names.CLOCK)]
+        if file and not found:
+            self.is_by_file = True
+            return file
+        advice = (
+            f"Name the column or the factors that tell its systems apart, as in system={found}."
+            if found
+            else "No other column looks like one that tells systems apart."
+        )
+        raise InvalidValueError(
+            f"{table.title} has no column 'system'. {advice}"
+            + f" If each file is a system, give system={[file]}." * bool(file)
+            + f" If all rows are of one system, give system=None. It has {show(table.header)}."
+        )
 
     def runs(self, outputs: Sequence[str]) -> Runs:
         return _Reading(self, outputs).runs()
@@ -138,7 +165,13 @@ class _Reading:
     def runs(self) -> Runs:
         table, (order, values) = self._table, self._ordered()
         firsts = groups.first_rows(self._runs)[order]
-        if not self._of.takes_every_row and not self._tool.describing:
+        if self._of.is_by_file and len(firsts) == len(self._of.systems):
+            raise InvalidValueError(
+                f"{table.title} has one run in each file, and no column 'system'. Say how the "
+                "files' names tell the systems, as in 'results/{system}_{replication}.csv'. If all "
+                "are of one system, give system=None and replication='file'."
+            )
+        if not self._of.takes_every_row and not self._is_described():
             self._require_every_factor(firsts, values)
         seeds = table.texts(table.position(self._seed), firsts) if self._seed else [""] * len(order)
         return Runs(
@@ -148,6 +181,10 @@ class _Reading:
             table.source + f" as {self._tool.form} output" * bool(self._tool.form),
             self._method(),
         )
+
+    def _is_described(self) -> bool:
+        """In a study's own runs, the column system tells all systems apart."""
+        return bool(self._tool.describing) and 0 in self._shape.taken
 
     def _guessed_run_columns(self) -> list[Any]:
         table, shape = self._table, self._shape
@@ -266,6 +303,13 @@ class _Reading:
     def _refusal_of(self, repeats: Repeats) -> InvalidValueError:
         table, shape, rows = self._table, self._shape, repeats.rows
         start = f"{table.place(repeats.row)} repeats {self._describe(repeats.row)}"
+        file = table.file_column
+        keys = groups.joint(repeats.keys, table.codes_of(file, rows)) if file else repeats.keys
+        if groups.count(keys) == len(keys):
+            return InvalidValueError(
+                f"{start}, which another file has too. If each file is one run, give "
+                f"replication={file!r}. {self._add([str(file)])} {_TAKE_ALL}"
+            )
         if found := self._factors_behind(rows, repeats.keys):
             return InvalidValueError(
                 f"{start}, with another {' and '.join(map(repr, found))}. {self._add(found)} If "

@@ -33,6 +33,10 @@ class Table(ABC):
     header: list[Any]
     #: The rows of means that a tool wrote, and that were left out.
     summary_rows = 0
+    #: The tool whose layout was recast, where the header no longer shows it.
+    form = ""
+    #: In a table of several files, the column that names each row's file.
+    file_column: str | None = None
 
     @property
     def source(self) -> str:

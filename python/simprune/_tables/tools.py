@@ -1,7 +1,10 @@
 """What the header of a known simulation tool says about its columns."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+from simprune._errors import InvalidValueError
 
 from . import groups
 from .names import folded
@@ -15,8 +18,11 @@ SIGNATURES = (
     ("run", "repetition", "module"),
     ("Scenario", "Replication"),
     ("RunId", "iteration", "Step"),
+    ("Statistic Name", "Rep 1"),
+    ("ReplicationsRequired", "ReplicationsCompleted"),
 )
-NETLOGO, OMNET_RECORDS, OMNET_SHEET, JAAMSIM, MESA = SIGNATURES
+NETLOGO, OMNET_RECORDS, OMNET_SHEET, JAAMSIM, MESA, ARENA, SIMIO = SIGNATURES
+_SCALARS = ["run", "module", "name", "value"]
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,20 @@ def is_marked(row: Sequence[object], signature: Sequence[str]) -> bool:
     return set(map(folded, row)).issuperset(map(folded, signature))
 
 
+def require_runs(table: Table) -> None:
+    """Refuses a table that is known to hold only means."""
+    if all(map(table.has, SIMIO)):
+        cells = table.texts(table.position(SIMIO[1]))
+        counts = [int(found[0]) for cell in cells if (found := re.match(r"\d+", cell))]
+        if (most := max(counts, default=0)) > 1:
+            raise InvalidValueError(
+                f"{table.title} is Simio's table of scenarios, where each row is a mean of "
+                f"{'up to ' * (min(counts) < most)}{most:,} replications. Their spread is needed "
+                "too: in the experiment's results, use Export Details, which writes each "
+                "replication, in place of Export Summaries."
+            )
+
+
 def _describe_systems(table: Table, columns: Sequence[str]) -> bool:
     """As the first columns of a study's own runs do."""
     systems = groups.coded(table.texts(0))
@@ -58,6 +78,10 @@ def tool_of(table: Table) -> Tool:
         start, end = table.position(first), table.position(last)
         return list(filter(None, table.header[start + 1 : end])) if start < min(end, 2) else None
 
+    if table.form:
+        return Tool(table.form, parameters=[])
+    if [folded(name) for name in table.header if name not in ("", table.file_column)] == _SCALARS:
+        return Tool(parameters=[], metric=("module", "name"), module="module")
     if list(map(folded, table.header[:2])) == ["system", "label"] and table.has("replication"):
         describing = table.header[1 : table.position("replication")]
         if _describe_systems(table, describing):

@@ -1,0 +1,50 @@
+"""Rows that a study did not need are evidence on the intervals from those that it took."""
+
+import numpy as np
+
+from simprune._state.findings import DataDoubt
+from simprune._state.ledger import Ledger
+from simprune._types import Floats, Ints
+
+from .simulator_doubts import CONTRADICTED
+
+#: About the chance that independent rows contradict any interval that holds its mean.
+_FALSE_ALARM = 1e-4
+
+
+def contradictions(ledger: Ledger, values: Floats, offsets: Ints) -> list[DataDoubt]:
+    """`values` has all rows, system after system, and `offsets` says where each one's begin."""
+    settings, counts = ledger.settings, ledger.kernel.counts()
+    systems = np.flatnonzero((counts >= settings.first_stage) & (counts < np.diff(offsets)))
+    if not len(systems):
+        return []
+    starts, ends = offsets[systems] + counts[systems], offsets[systems + 1]
+    cuts = np.column_stack([starts, ends]).ravel()
+    level = np.log(2 * len(systems) * len(settings.outputs) / _FALSE_ALARM)
+    found: list[DataDoubt] = []
+    with np.errstate(all="ignore"):
+        means = np.add.reduceat(values, cuts[cuts < len(values)])[::2] / (ends - starts)[:, None]
+        for name in settings.output_names:
+            column = settings.columns.index(name)
+            low, high = (end[systems] for end in ledger.interval(name))
+            gaps = np.maximum(low - means[:, column], means[:, column] - high)
+            doubted = [
+                int(systems[at])
+                for at in np.flatnonzero(gaps > 0)
+                if gaps[at]
+                > _margin(
+                    values[offsets[systems[at]] : ends[at], column], ends[at] - starts[at], level
+                )
+            ]
+            found += [(CONTRADICTED, name, doubted)] if doubted else []
+    return found
+
+
+def _margin(rows: Floats, count: int, level: float) -> float:
+    """How far the mean of `count` such rows may stray, by Bernstein's inequality.
+
+    Its term for the range allows for skew. The spread is that of all rows, since the unused ones
+    alone may lack a rare large value.
+    """
+    skew, rounding = np.ptp(rows) * level / (3 * count), 1e-9 * np.abs(rows).max()
+    return float(skew + np.sqrt(skew**2 + 2 * rows.var() * level / count) + rounding)
