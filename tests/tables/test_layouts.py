@@ -402,7 +402,7 @@ def test_the_forecast_covers_systems_that_the_search_has_not_reached():
     frame["wait"] = (noise - noise.mean(axis=1, keepdims=True) + [[5.2], [4.8], [1]]).ravel()
     constraints = [sp.AtMost("wait", 0.05), sp.AtMost("price", known={"n": 1})]
     said = repr(study_of(frame, constraints, system="n").best("price", {"wait": 5}))
-    assert sorted(re.findall(r"\d of \w+=(\d)", said)) == ["0", "1"]
+    assert sorted(re.findall(r"\d of n=(\d)", said)) == ["1", "2"]
 
 
 def test_mesa_runs_may_be_repeated_by_a_parameter():

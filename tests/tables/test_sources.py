@@ -72,7 +72,7 @@ def test_arena(text):
     ("content", "output", "message"),
     [
         (REPORT, "Idle.WaitTime", "row 10.*'--' is not a number"),
-        (REPORT[: REPORT.index("(Insuf)", 800)], "Served", "no row for|no such row"),
+        (REPORT[: REPORT.index("(Insuf)", 800)], "Served", "no statistics for replication 2"),
         (SUMMARY, "y", "no statistics of single replications"),
         (ACROSS.replace("0.5", "0,5"), "Served", "row 2, has 4 cells"),
         (
@@ -82,9 +82,10 @@ def test_arena(text):
         ),
         ("run,y\n1,4\n2,5\n", "y", "No other column.*system=None"),
         ("run,step,plan,y\n1,9,1,4\n2,9,1,5\n1,9,2,6\n2,9,2,7\n", "y", r"system=\['plan'\]\."),
+        ("run,system,y\n1,1,4\n2,1,5\nTotal,2,9\n", "y", "row 4: 'Total' looks like a summary"),
         (gzip.compress(b"system,y\nA,1\n" * 50)[:-9], "y", "incomplete gzip"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_what_cannot_be_read_is_explained(content, output, message):
     with pytest.raises(ValueError, match=message):
@@ -140,7 +141,7 @@ def test_a_file_for_each_scenario():
     with pytest.raises(ValueError, match=r"plan9\.csv, row 3, column 'y'"):
         read("plan*.csv")
     write("plan9.csv", "replication,y\n")
-    with pytest.raises(ValueError, match=r"plan9\.csv has no rows"):
+    with pytest.raises(ValueError, match=r"plan9\.csv begins with.*rows of numbers"):
         read("plan*.csv")
 
 

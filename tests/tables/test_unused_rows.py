@@ -21,9 +21,9 @@ def test_a_contradiction_is_a_doubt_that_the_file_keeps(tmp_path, bounds, kind):
     rows = np.random.default_rng(1).normal(size=(2, 200))
     rows[1, 50:] += 20
     path = tmp_path / "study.simprune"
-    with sp.Study(sp.Recorded(rows), constraints=[kind("y", 1)], bounds=bounds, path=path) as study:
-        with pytest.warns(sp.GuaranteeWarning, match=r"rows that were not needed.*\(system 1\)"):
-            assert "cast doubt" in str(study.check({"y": 8}))
+    study = sp.Study(sp.Recorded(rows), constraints=[kind("y", 1)], bounds=bounds, path=path)
+    with study, pytest.warns(sp.GuaranteeWarning, match=r"were not needed.*\(system 1\)"):
+        assert "cast doubt" in str(study.check({"y": 8}))
     with sp.Study.open(path) as study:
         doubts = study.diagnose()
     assert list(zip(doubts.system, doubts.doubt, strict=True)) == [(1, CONTRADICTED)]

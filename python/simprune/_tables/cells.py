@@ -16,13 +16,12 @@ from simprune._errors import InvalidValueError
 from simprune._types import Floats, Ints
 
 from . import numerals
-from .names import folded, is_blank
+from .names import SUMMARY, folded, is_blank
 from .options import ReadOptions
 from .recasting import Row
 from .table import Table, positions_of
 from .writing import unescaped
 
-_SUMMARY_ROWS = {"total", "totals", "grandtotal", "sum", "mean", "average"}
 _FAILED_FORMULA = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _TRUTH = {"true": True, "false": False}
 
@@ -157,7 +156,7 @@ class FileTable(Table):
                     f"{text!r} is in an unknown code page. Give the encoding, such as cp1252, "
                     "or save as UTF-8"
                 )
-            elif folded(text) in _SUMMARY_ROWS and cells.count(cell) == 1:
+            elif SUMMARY.fullmatch(folded(text)) and cells.count(cell) == 1:
                 problem = f"{text!r} looks like a summary, not a replication. Delete the row"
             if problem:
                 raise self._bad_cell(cells.index(cell), name, problem)

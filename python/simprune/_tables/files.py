@@ -231,12 +231,10 @@ def _read_workbook(content: bytes, path: str, key: str | None, options: ReadOpti
 
 def _no_header(path: str, key: str | None, beginning: Row) -> InvalidValueError:
     found = f"begins with {_validate.show(beginning)}" if beginning else "is empty"
-    wanted = "above rows of numbers" if key is None else f"with the column {key!r}"
+    wanted = "above rows of numbers" if key in (None, "system") else f"with the column {key!r}"
     return InvalidValueError(
         f"{path} {found}. It needs a header {wanted} in its first "
         f"{_HEADER_SEARCH_ROWS} rows, and commas, semicolons, tabs or bars between the columns."
-        + " If other columns name the systems, give them as system=."
-        * (key == "system")
     )
 
 

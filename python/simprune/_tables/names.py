@@ -19,6 +19,7 @@ METRIC = re.compile(
     r"(metric|measure|variable|output|response|statistic|kpi|indicator)(name)?|name|key"
 )
 VALUE = re.compile(r"value")
+SUMMARY = re.compile(r"totals?|grandtotal|sum|mean|average")
 _SPACING = re.compile(r"[\s_\u200b]+")
 
 

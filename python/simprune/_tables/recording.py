@@ -140,6 +140,18 @@ class _Reading:
         self._seed = next(iter(table.like(names.SEED, shape.taken)), None)
         self._run_columns = [recording.run] if recording.run else self._guessed_run_columns()
         self._runs = self._number_runs()
+        if len(table.header) > 1 and 0 not in shape.taken:
+            self._require_no_summary()
+
+    def _require_no_summary(self) -> None:
+        """A last row of totals is marked in the first column, whatever that holds."""
+        table, last = self._table, len(self._table) - 1
+        (text,) = table.texts(0, np.array([last]))
+        if names.is_like(text, names.SUMMARY) and table.texts(0).count(text) == 1:
+            raise InvalidValueError(
+                f"{table.place(last)}: {text!r} looks like a summary, not a replication. "
+                "Delete the row."
+            )
 
     def _ordered(self) -> tuple[Ints, Floats]:
         """The runs' codes, system after system, and their values in that order."""

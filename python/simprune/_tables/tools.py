@@ -22,7 +22,7 @@ SIGNATURES = (
     ("ReplicationsRequired", "ReplicationsCompleted"),
 )
 NETLOGO, OMNET_RECORDS, OMNET_SHEET, JAAMSIM, MESA, ARENA, SIMIO = SIGNATURES
-_SCALARS = ["run", "module", "name", "value"]
+_SCALARS = ["module", "name", "run", "value"]
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,8 @@ def tool_of(table: Table) -> Tool:
 
     if table.form:
         return Tool(table.form, parameters=[])
-    if [folded(name) for name in table.header if name not in ("", table.file_column)] == _SCALARS:
+    own = [folded(name) for name in table.header if name not in ("", table.file_column)]
+    if sorted(own) == _SCALARS:
         return Tool(parameters=[], metric=("module", "name"), module="module")
     if list(map(folded, table.header[:2])) == ["system", "label"] and table.has("replication"):
         describing = table.header[1 : table.position("replication")]
