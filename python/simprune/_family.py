@@ -101,7 +101,17 @@ else:
             return []
         return [int(name) for name in names if name.isdigit() and name != "0"]
 
+    def _leaders_sharing_standard_error() -> list[int]:
+        """Finds a program whose parent ended before it could name it. Only Linux shows this."""
+        found = []
+        for pid in set(_processes()) - {os.getpid()}:
+            with contextlib.suppress(OSError):
+                is_shared = os.path.samestat(os.stat(f"/proc/{pid}/fd/2"), os.fstat(2))
+                found += [pid] if is_shared and os.getsid(pid) == pid else []
+        return found
+
     if __name__ == "__main__":
         while os.getppid() == int(sys.argv[1]):
             time.sleep(0.2)
-        signal_session(int(sys.argv[2]), signal.SIGKILL)
+        for leader in list(map(int, sys.argv[2:])) or _leaders_sharing_standard_error():
+            signal_session(leader, signal.SIGKILL)

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import subprocess
 import sys
 import warnings
 
@@ -243,3 +244,19 @@ def test_the_replication_number_cannot_seed_an_added_system_or_a_pilot(seed):
     expected = [(2, "seeded by replication")] * (seed == "{replication}")
     assert list(zip(doubts.system, doubts.doubt, strict=True)) == expected
     assert len(caught) == 2 * len(expected)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the program is found through /proc")
+def test_a_program_is_ended_if_its_start_is_interrupted(tmp_path, monkeypatch):
+    class Interrupted(subprocess.Popen):
+        def __init__(self, args, **options):
+            super().__init__(args, **options)
+            if STUCK in args:
+                wait_until(lambda: started(tmp_path))
+                self.returncode = 0
+                raise KeyboardInterrupt
+
+    monkeypatch.setattr(subprocess, "Popen", Interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        script(STUCK, cwd=tmp_path)({"mean": 0}, np.random.default_rng(0))
+    wait_until(lambda: all(map(is_gone, started(tmp_path))))

@@ -33,15 +33,16 @@ else:
 
     # It reads the program's session, and ends that when its input closes, as when this process is
     # killed. Python takes ten times as long to start, so it is only called on then.
-    _WATCH = 'read session || exit; read line; exec "$@" -1 "$session"'
+    _WATCH = 'read session; read line; exec "$@" -1 $session'
 
     def run(args: Sequence[str], **options: Any) -> int:
         """The exit code, or minus the signal that ended it."""
         # A program that opens /dev/stdout again empties the file, and must not write over itself.
         for name in ("stdout", "stderr"):
             fcntl.fcntl(options[name], fcntl.F_SETFL, os.O_APPEND)
-        nowhere, program = subprocess.DEVNULL, None
-        streams: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": nowhere, "stderr": nowhere}
+        # The guard knows the program by this file, which is theirs alone, until it is told.
+        streams: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL}
+        streams["stderr"], program = options["stderr"], None
         with subprocess.Popen(
             ["/bin/sh", "-c", _WATCH, "guard", *GUARD], bufsize=0, **streams, **APART
         ) as guard:
@@ -53,7 +54,7 @@ else:
             finally:
                 if program is not None:
                     _end(program)
-                guard.kill()
+                    guard.kill()
 
     def _end(program: "subprocess.Popen[bytes]") -> None:
         if program.returncode is None:
