@@ -52,6 +52,11 @@ impl Feeder {
         }
     }
 
+    /// How many values it takes from each replication.
+    pub fn width(&self) -> usize {
+        self.block.columns().len()
+    }
+
     /// Consumes replications until the rule is met or the count reaches `limit`. Returns false
     /// if the deadline came first. A bad replication is an error only if the rule needs it.
     pub fn advance(

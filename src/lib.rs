@@ -20,6 +20,7 @@ pub mod projection;
 pub mod rng;
 pub mod rule;
 pub mod run;
+pub mod runs;
 pub mod self_check;
 pub mod simd;
 pub mod source;

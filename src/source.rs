@@ -44,6 +44,15 @@ impl Block {
         cast_slice_mut(&mut self.columns)
     }
 
+    /// The columns, and room for a row that may have more values than there are columns.
+    pub fn with_room(&mut self, width: usize) -> (&mut [[f64; BLOCK]], &mut [f64]) {
+        if self.spare.len() < width.div_ceil(8) {
+            self.spare.resize(width.div_ceil(8), Line::zeroed());
+        }
+        let (columns, spare) = self.with_spare();
+        (columns, &mut spare[..width])
+    }
+
     pub fn with_spare(&mut self) -> (&mut [[f64; BLOCK]], &mut [f64]) {
         (
             cast_slice_mut(&mut self.columns),

@@ -14,23 +14,22 @@ from ._asked.history import Step
 from ._asked.settings import Settings
 from ._doubts import diagnostics
 from ._errors import GuaranteeWarning, InvalidTypeError, warn
-from ._running import ask, growing, opening
+from ._running import ask, growing, opening, recalling
 from ._running.call import Budget
 from ._running.cross_checking import cross_check
 from ._running.engine import Engine
 from ._running.pilot import plan
 from ._running.progress import Callback
 from ._shown.progress import watchers
-from ._shown.results import summary
+from ._shown.results import runs, summary
 from ._shown.results.choice import Choice
 from ._shown.results.cross_check import CrossCheck
-from ._shown.results.estimates import Estimate, Intervals
+from ._shown.results.estimates import Estimate, Intervals, Replicated
 from ._shown.results.forecast import Forecast
 from ._shown.results.passes import Pass
 from ._shown.results.searches import Frontier, Selection
 from ._shown.snapshots import Standings, Trace
 from ._simulators import shortfall
-from ._simulators.base import first_unacceptable
 from ._state.verdicts import INFEASIBLE, Verdicts
 from ._types import Floats, FrozenDict, Ints
 from ._words import counted
@@ -64,6 +63,8 @@ class Study:
         ones (default: none); with `executor`, how many tasks it can run at once.
     executor: a `concurrent.futures.Executor` or a Dask client.
     path: a study file, saved as work goes on. The same call on an existing file resumes it.
+    reuse: an earlier study file, which is left as it is. Equal systems take their runs from it,
+        and the study takes its seed if none is given.
     progress: None for a bar once work is slow, on a terminal or in a notebook; True for the bar
         anywhere; False; or a function that takes a `Progress`.
     verify: whether to run a few replications again, to check that the simulator is repeatable, the
@@ -89,6 +90,7 @@ class Study:
         workers: int | None = None,
         executor: object = None,
         path: _Path | None = None,
+        reuse: _Path | None = None,
         progress: Callback | bool | None = None,
         verify: bool = True,
         replication_timeout: float | None = None,
@@ -101,6 +103,7 @@ class Study:
                 systems,
                 options,
                 path,
+                reuse,
                 workers=workers,
                 executor=executor,
                 watch=watchers(progress),
@@ -248,6 +251,29 @@ class Study:
         request = arguments.estimate(within, relative, systems, len(self.systems), self._settings)
         return self._engine.answer(request, Budget.checked(max_replications, timeout), Estimate._of)
 
+    def replicate(
+        self,
+        count: int | None = None,
+        *,
+        systems: Iterable[int] | None = None,
+        max_replications: int | None = None,
+        timeout: float | None = None,
+    ) -> Estimate:
+        """Takes systems to `count` replications each, and gives their means and intervals.
+
+        Without `count`, it takes all runs that are at hand: recorded, told or reused ones.
+        `systems` are indices, and default to the active ones.
+        """
+        simulator = self._engine.simulator
+        if count is None and simulator.can_simulate and not self._ledger.settings.ancestry:
+            raise InvalidTypeError(
+                "replicate needs a number of replications for a simulator, as in replicate(30). "
+                "Without one it takes the runs that are at hand, such as recorded ones."
+            )
+        request = arguments.replicate(count, systems, simulator.at_hand(self._ledger))
+        budget = Budget.checked(max_replications, timeout)
+        return self._engine.answer(request, budget, Replicated._after)
+
     def add(self, systems: Any) -> Ints:
         """Appends the systems that are new, and returns the indices of all those given.
 
@@ -275,10 +301,11 @@ class Study:
     ) -> Forecast:
         """Forecasts the cost of a call, and recommends n0, without touching the study.
 
-        `call` is "check", "tighten", "frontier", "best" or "estimate". By default it is "tighten"
-        if `order` is given, "best" if `objective` is, and else "check". `thresholds` stands for
-        that call's thresholds, grids, limits or half-widths. The pilot takes `pilot` observations
-        of each active system, and up to half as many again, from random numbers of its own.
+        `call` is "check", "tighten", "frontier", "best", "estimate" or "replicate". By default it
+        is "tighten" if `order` is given, "best" if `objective` is, and else "check". `thresholds`
+        stands for that call's thresholds, grids, limits, half-widths or count. The pilot takes
+        `pilot` observations of each active system, and up to half as many again, from random
+        numbers of its own.
         """
         options = {
             "order": order,
@@ -288,7 +315,7 @@ class Study:
         }
         request = arguments.planned(call, thresholds, options, len(self.systems), self._settings)
         size, engine = _validate.integer(pilot, "pilot", 2, 10**6), self._engine
-        with engine.keeping_labels():
+        with engine.simulating():
             return Forecast(*plan(engine, request, size))
 
     def prune(self, combination: Mapping[str, float]) -> Ints:
@@ -303,6 +330,18 @@ class Study:
             asked = FrozenDict({name: (q,) for name, q in checked.items()})
             ledger.history.append(ledger.step("prune", thresholds=asked))
         return np.flatnonzero(pruned)
+
+    def exclude(self, systems: Iterable[int]) -> None:
+        """Sets these systems aside by index, such as one that cannot be run. Answers say so.
+
+        Their runs are kept, and `restore` brings them back.
+        """
+        chosen, ledger = arguments.chosen(systems, len(self.systems)), self._ledger
+        if chosen is None:
+            raise InvalidTypeError("exclude needs the systems' indices, as in exclude([3]).")
+        with self._engine.changing():
+            ledger.active[list(chosen)] = False
+            ledger.history.append(ledger.step("exclude", systems=chosen))
 
     def restore(self) -> None:
         """Makes every system active again."""
@@ -358,20 +397,27 @@ class Study:
         """One row per doubt about the guarantee, by system and constraint, with its remedy."""
         return diagnostics.frame(self._ledger)
 
+    def runs(self, systems: Iterable[int] | None = None) -> "pd.DataFrame":
+        """One row per consumed replication, of all systems or of those with these indices.
+
+        The columns are `system`, `label`, the parameters, `replication` and every numeric output,
+        also those that no constraint names. Runs that were not kept are simulated again.
+        """
+        chosen, ledger = arguments.chosen(systems, len(self.systems)), self._ledger
+        with self._engine.exclusive():
+            recalled = recalling.consumed(self._engine, chosen)
+        return runs.frame(ledger.systems, recalled, len(ledger.settings.columns))
+
     def observations(self, index: int, start: int, count: int) -> Floats:
-        """Observations of one system again, with a column per simulated constraint.
+        """Observations of one system, with a column per simulated constraint.
 
         `start` counts from 0. With `batch`, an observation is the mean of that many replications.
         """
         system = _validate.integer(index, "The system's index", 0, len(self._ledger.systems) - 1)
-        batch, simulator = self._settings.batch, self._engine.simulator
+        batch = self._settings.batch
         first = _validate.integer(start, "start", 0, 2**61 // batch) * batch
         count = _validate.integer(count, "count", 0, 2**31 // batch)
-        with self._engine.keeping_labels(lambda: [system]):
-            rows = simulator.read(system, first, count * batch)
-        if (bad := first_unacceptable(rows, self._settings)) is not None:
-            error = simulator.bad_value(system, first + bad[0], bad[1], float(rows[bad]))
-            raise error from error.__cause__
+        rows = recalling.observations(self._engine, system, first, count * batch)
         # A running sum adds in the kernel's order, so the means agree to the bit.
         return (
             rows
@@ -407,7 +453,7 @@ class Study:
 
     @property
     def active(self) -> Ints:
-        """The indices of the systems that are not pruned."""
+        """The indices of the systems that are neither pruned nor excluded."""
         return np.flatnonzero(self._ledger.active)
 
     @property

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 #: Types whose values are bare numbers.
-BARE = frozenset({float, int, bool, *(np.dtype(code).type for code in "?bBhHiIlLqQefdg")})
+BARE: frozenset[type] = frozenset(
+    {float, int, bool, *(np.dtype(code).type for code in "?bBhHiIlLqQefdg")}
+)
 _TIMES = (datetime.timedelta, datetime.date, np.timedelta64, np.datetime64)
 _FOR_TIMES = "divide a duration by the unit you mean, as in wait / np.timedelta64(1, 'm')"
 

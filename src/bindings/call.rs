@@ -2,8 +2,9 @@
 
 use super::goals::mirrored;
 use super::kernel::Kernel;
+use super::lock;
+use super::runs::{Named, Store};
 use super::sources::NativeSource;
-use super::{lock, no_such, plain};
 use crate::driver::Driver;
 use crate::error::{Result, require};
 use crate::feed::Feeder;
@@ -14,10 +15,11 @@ use crate::models::recorded::Delivery;
 use crate::projection;
 use crate::rule::Combination;
 use crate::run::Run;
+use crate::runs::keeping::Keeping;
+use crate::source::Source;
 use crate::state::State;
-use numpy::{PyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use numpy::PyArray1;
 use pyo3::prelude::*;
-use pyo3::types::PyTuple;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
@@ -71,57 +73,82 @@ impl Call {
         work(&mut state, run, feeder)
     }
 
-    fn deliver(&self, py: Python, system: usize, rows: &[f64], width: usize) -> Result<bool> {
-        self.with(py, |state, run, feeder| {
-            require(width == state.design.outputs.len(), || {
-                "rows have the wrong length".into()
-            })?;
-            let first = *state
-                .counts
-                .get(system)
-                .ok_or_else(|| no_such("system", system))?;
-            let delivery = Delivery { rows, width, first };
-            run.feed(
-                state,
-                feeder,
-                system,
-                &delivery,
-                (rows.len() / width) as u64,
-            )
-        })
+    /// Feeds a system what the store holds for it. False if it is settled or the budget spent.
+    fn drain(
+        state: &mut State,
+        run: &Run,
+        feeder: &mut Feeder,
+        store: &mut Named,
+        system: usize,
+    ) -> Result<bool> {
+        let fits = store.columns == feeder.width() && system < state.systems();
+        require(fits, || "the runs do not fit this study".into())?;
+        let mut wants_more = true;
+        while wants_more && let Some(held) = store.runs.holding(system, state.counts[system]) {
+            let first = state.counts[system];
+            let delivery = Delivery {
+                rows: held.rows(first..held.end()),
+                width: held.width,
+                first,
+            };
+            wants_more = run.feed(state, feeder, system, &delivery, held.end() - first)?;
+        }
+        store.runs.release(system, state.counts[system]);
+        Ok(wants_more)
+    }
+
+    fn drive(
+        &self,
+        py: Python,
+        (state, run): (&mut State, &mut Run),
+        mut driver: Driver,
+        slice: Duration,
+    ) -> Result<bool> {
+        let before = state.total;
+        let outcome = py.detach(|| driver.advance(state, run, slice));
+        let unused = driver.generated - (state.total - before);
+        let discarded = &self.kernel.get().discarded;
+        discarded.fetch_add(unused, Ordering::Relaxed);
+        outcome
     }
 }
 
 #[pymethods]
 impl Call {
     /// Draws from `source` for about `seconds`, without the GIL. Returns whether to call again.
+    /// A compiled model's runs are read from `store` and kept there.
+    #[pyo3(signature = (source, threads, seconds, store=None))]
     fn advance(
         &self,
         py: Python,
         source: &NativeSource,
         threads: usize,
         seconds: f64,
+        store: Option<&Store>,
     ) -> PyResult<bool> {
         let slice = Duration::try_from_secs_f64(seconds.clamp(0.0, 3600.0)).unwrap_or_default();
-        self.with(py, |state, run, _| {
-            source.with(py, |source| {
-                let fits = source.systems() >= state.systems()
-                    && source.width() == state.design.outputs.len();
+        self.with(py, |state, run, feeder| {
+            let columns = feeder.width();
+            let mut draw = |source: &dyn Source| {
+                let fits = source.systems() >= state.systems() && source.width() == columns;
                 require(fits, || "the source does not fit this study".into())?;
-                let mut driver = Driver {
+                let driver = Driver {
                     source,
                     threads: threads.max(1),
                     generated: 0,
                 };
-                let before = state.total;
-                let outcome = py.detach(|| driver.advance(state, run, slice));
-                let unused = driver.generated - (state.total - before);
-                self.kernel
-                    .get()
-                    .discarded
-                    .fetch_add(unused, Ordering::Relaxed);
-                Ok(outcome?)
-            })
+                Ok(self.drive(py, (state, run), driver, slice)?)
+            };
+            let Some(((model, names), store)) = source.kept().zip(store) else {
+                return source.with(py, draw);
+            };
+            let store = &mut *store.lock(py);
+            let keeping = Keeping::new(model, &store.runs, store.columns);
+            let outcome = draw(&keeping);
+            for made in keeping.into_made() {
+                store.put(made.system, made.replications.start, names, &made.values)?;
+            }
+            outcome
         })
     }
 
@@ -151,28 +178,34 @@ impl Call {
         self.with(py, |_, run, _| run.goal.candidates())
     }
 
-    /// Offers a system its next replications. Returns whether it wants more.
-    fn feed(&self, py: Python, system: usize, rows: PyReadonlyArray2<f64>) -> PyResult<bool> {
-        require(rows.is_c_contiguous(), || {
-            "rows have the wrong layout".into()
-        })?;
-        Ok(self.deliver(py, system, rows.as_slice()?, rows.shape()[1])?)
+    /// Feeds a system what `store` holds for it. False if it is settled or the budget spent.
+    fn feed(&self, py: Python, store: &Store, system: usize) -> PyResult<bool> {
+        self.with(py, |state, run, feeder| {
+            Ok(Self::drain(
+                state,
+                run,
+                feeder,
+                &mut store.lock(py),
+                system,
+            )?)
+        })
     }
 
-    fn feed_one(&self, py: Python, system: usize, row: Vec<f64>) -> PyResult<bool> {
-        Ok(self.deliver(py, system, &row, row.len())?)
-    }
-
-    /// As `feed_one`, for what a simulator returned. Takes nothing and returns `None` unless
-    /// that is plain numbers.
+    /// Keeps and feeds what a simulator returned, in one step that no signal can split. Does
+    /// neither and returns `None` unless that is plain numbers.
     fn feed_result(
         &self,
+        store: &Store,
         system: usize,
+        replication: u64,
         result: &Bound<PyAny>,
-        names: &Bound<PyTuple>,
     ) -> PyResult<Option<bool>> {
-        let deliver = |row| self.feed_one(result.py(), system, row);
-        plain::row(result, names).map(deliver).transpose()
+        self.with(result.py(), |state, run, feeder| {
+            let store = &mut store.lock(result.py());
+            let is_plain = store.put_result(system, replication, result)?;
+            let fed = is_plain.then(|| Self::drain(state, run, feeder, store, system));
+            Ok(fed.transpose()?)
+        })
     }
 
     /// Brings the goal up to date, and says where it stands.

@@ -130,8 +130,11 @@ impl GoalSpec {
                 search(Order::Listed(list.collect::<Result<_>>()?), Aim::First)
             }
             Kind::Reach(counts) => {
-                fit(counts.len())?;
-                Goal::reach(counts)
+                let mut counts = counts.clone();
+                if counts.len() != 1 {
+                    counts.resize(state.systems(), 0);
+                }
+                Goal::reach(&counts, &systems)
             }
             Kind::Estimate(within, relative) => {
                 within

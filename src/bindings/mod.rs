@@ -8,6 +8,7 @@ mod call;
 mod goals;
 mod kernel;
 mod plain;
+mod runs;
 mod sources;
 
 use crate::error::{Error, Result};
@@ -72,6 +73,7 @@ fn _kernel(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<kernel::Kernel>()?;
     module.add_class::<call::Call>()?;
     module.add_class::<call::Outcome>()?;
+    module.add_class::<runs::Store>()?;
     module.add_class::<goals::GoalSpec>()?;
     module.add_class::<sources::NativeSource>()?;
     module.add_function(wrap_pyfunction!(backend_name, module)?)?;
@@ -83,6 +85,7 @@ fn _kernel(module: &Bound<PyModule>) -> PyResult<()> {
         module.py().get_type::<FrontierTooLarge>(),
     )?;
     module.add("GUARD_ENDS", crate::bounds::adaptive::GUARD_ENDS)?;
+    module.add("MOST_OTHER_OUTPUTS", runs::MOST_OTHER_OUTPUTS)?;
     module.add("MOMENT_WINDOW", crate::bounds::paper::WINDOW)?;
     module.add("LARGEST_OBSERVATION", crate::design::LARGEST_OBSERVATION)?;
     module.add("__version__", env!("CARGO_PKG_VERSION"))

@@ -14,6 +14,8 @@ use pyo3::prelude::*;
 
 enum Kind {
     Owned(Box<dyn Source + Send>),
+    /// With the names of its outputs.
+    Compiled(Compiled, Vec<String>),
     /// The array stays NumPy's, so that a large one is not copied.
     Recorded(Py<PyArray1<f64>>, Layout),
 }
@@ -40,6 +42,14 @@ impl NativeSource {
         }
     }
 
+    /// The model and the names of its outputs, if its runs are kept.
+    pub fn kept(&self) -> Option<(&Compiled, &[String])> {
+        match &self.kind {
+            Kind::Compiled(model, names) => Some((model, names)),
+            _ => None,
+        }
+    }
+
     pub fn with<T>(
         &self,
         py: Python,
@@ -47,6 +57,7 @@ impl NativeSource {
     ) -> PyResult<T> {
         match &self.kind {
             Kind::Owned(source) => work(source.as_ref()),
+            Kind::Compiled(model, _) => work(model),
             Kind::Recorded(array, layout) => {
                 let values = array.bind(py).try_readonly()?;
                 work(&Recorded::new(values.as_slice()?, layout)?)
@@ -140,19 +151,19 @@ impl NativeSource {
         address: std::num::NonZeroUsize,
         table: usize,
         owner: Py<PyAny>,
-        systems: usize,
-        width: usize,
-        stream_spec: StreamSpec,
+        names: Vec<String>,
+        seed: u64,
+        streams: Vec<u32>,
     ) -> Self {
         // SAFETY: the one caller, simprune._simulators.compiled, passes a Numba C callback of this
         // signature and the table it was built for; `owner` holds both.
         let source = unsafe {
             let replicate = std::mem::transmute::<usize, Replicate>(address.get());
-            Compiled::new(replicate, table, systems, width, streams(stream_spec))
+            Compiled::new(replicate, table, names.len(), seed, streams)
         };
         Self {
+            kind: Kind::Compiled(source, names),
             _keep_alive: Some(owner),
-            ..Self::owning(source)
         }
     }
 

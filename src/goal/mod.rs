@@ -80,11 +80,10 @@ impl Goal {
         Self::Single(Some(Round::of(Rule::Thresholds(thresholds), systems)))
     }
 
-    /// Bring each system to a given number of replications.
-    pub fn reach(counts: &[u64]) -> Self {
-        let tasks = (0..counts.len())
-            .map(|system| Task::new(system as u32, system))
-            .collect();
+    /// Bring the ascending `systems` to one number of replications, or each system to its own.
+    pub fn reach(counts: &[u64], systems: &[u32]) -> Self {
+        let task = |&system: &u32| Task::new(system, (system as usize).min(counts.len() - 1));
+        let tasks = systems.iter().map(task).collect();
         Self::Single(Some(Round {
             rules: counts.iter().copied().map(Rule::Count).collect(),
             tasks,

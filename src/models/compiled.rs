@@ -1,6 +1,6 @@
 //! A user's model, compiled to a C function.
 
-use crate::rng::{Streams, philox64::Generator};
+use crate::rng::philox64::Generator;
 use crate::source::{Block, Pace, Source};
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -13,7 +13,7 @@ pub struct Draws<'a> {
     next_f64: extern "C" fn(&mut Generator) -> f64,
 }
 
-/// Runs one replication of a system and writes one value per constraint, or none if it fails.
+/// Runs one replication of a system and writes its outputs, or none if it fails.
 pub type Replicate =
     unsafe extern "C" fn(table: usize, system: usize, draws: *mut Draws, out: *mut f64);
 
@@ -21,7 +21,9 @@ pub struct Compiled {
     replicate: Replicate,
     table: usize,
     width: usize,
-    streams: Streams,
+    seed: u64,
+    /// By system.
+    streams: Vec<u32>,
     /// Systems whose first replication drew nothing.
     drew_nothing: Vec<AtomicBool>,
 }
@@ -29,21 +31,41 @@ pub struct Compiled {
 impl Compiled {
     /// # Safety
     /// For as long as the result lives, `replicate` must be safe to call from any thread with
-    /// `table`, any system below `systems`, and room for `width` values.
+    /// `table`, any system that has a stream, and room for `width` values.
     pub unsafe fn new(
         replicate: Replicate,
         table: usize,
-        systems: usize,
         width: usize,
-        streams: Streams,
+        seed: u64,
+        streams: Vec<u32>,
     ) -> Self {
-        let drew_nothing = (0..systems).map(|_| AtomicBool::new(false)).collect();
+        let drew_nothing = streams.iter().map(|_| AtomicBool::new(false)).collect();
         Self {
             replicate,
             table,
             width,
+            seed,
             streams,
             drew_nothing,
+        }
+    }
+
+    /// Writes one replication's outputs, which are NaN if it fails.
+    #[inline]
+    pub fn replicate(&self, system: usize, replication: u64, out: &mut [f64]) {
+        let out = &mut out[..self.width];
+        let mut generator = Generator::new(self.seed, self.streams[system], replication);
+        let mut draws = Draws {
+            generator: &mut generator,
+            next_u64,
+            next_u32,
+            next_f64,
+        };
+        out.fill(f64::NAN);
+        // SAFETY: `new`'s contract; indexing checked the system and the room.
+        unsafe { (self.replicate)(self.table, system, &raw mut draws, out.as_mut_ptr()) };
+        if replication == 0 {
+            self.drew_nothing[system].store(!generator.has_drawn(), Ordering::Relaxed);
         }
     }
 }
@@ -70,27 +92,11 @@ impl Source for Compiled {
     }
 
     fn fill(&self, system: usize, start: u64, count: usize, block: &mut Block) {
-        let drew_nothing = &self.drew_nothing[system];
-        let (columns, spare) = block.with_spare();
-        let out = &mut spare[..self.width];
+        let (columns, out) = block.with_room(self.width);
         for (row, replication) in (start..).take(count).enumerate() {
-            let mut generator =
-                Generator::new(self.streams.seed, self.streams.of(system), replication);
-            let mut draws = Draws {
-                generator: &mut generator,
-                next_u64,
-                next_u32,
-                next_f64,
-            };
-            out.fill(f64::NAN);
-            // SAFETY: `new`'s contract; indexing `drew_nothing` checked the system.
-            unsafe { (self.replicate)(self.table, system, &raw mut draws, out.as_mut_ptr()) };
-            columns
-                .iter_mut()
-                .zip(&*out)
-                .for_each(|(column, &value)| column[row] = value);
-            if replication == 0 {
-                drew_nothing.store(!generator.has_drawn(), Ordering::Relaxed);
+            self.replicate(system, replication, out);
+            for (column, &value) in columns.iter_mut().zip(&*out) {
+                column[row] = value;
             }
         }
     }

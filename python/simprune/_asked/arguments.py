@@ -7,7 +7,7 @@ import numpy as np
 
 from simprune import _validate
 from simprune._errors import InvalidTypeError, InvalidValueError
-from simprune._types import FrozenDict
+from simprune._types import FrozenDict, Ints
 
 from .constraints import Constraint
 from .requests import (
@@ -19,6 +19,7 @@ from .requests import (
     Combination,
     Estimate,
     Frontier,
+    Replicate,
     Request,
     Thresholds,
     Tighten,
@@ -81,12 +82,26 @@ def estimate(
                 settings.require_open_ended(
                     f"A half-width of {width:g} on {name!r}, below its tolerance of {tolerance:g},"
                 )
+    return Estimate(FrozenDict(widths), is_relative, chosen(systems, count))
+
+
+def replicate(count: object, systems: object, at_hand: Ints) -> Replicate:
+    """`at_hand` has the replications that exist already, by system."""
+    which = chosen(systems, len(at_hand))
+    if count is not None:
+        return Replicate(_validate.integer(count, "The number of replications", 1, 2**60), which)
+    counts = tuple(at_hand.tolist())
+    return Replicate(counts if len(set(counts)) > 1 else counts[0], which)
+
+
+def chosen(systems: object, count: int) -> tuple[int, ...] | None:
+    """Ascending indices of a study with `count` systems, or None if none are given."""
     if getattr(systems, "dtype", None) == np.bool_:
         raise InvalidTypeError("systems takes indices, not a mask. Use np.flatnonzero(mask).")
-    chosen = None if systems is None else tuple(sorted(set(indices(systems, count))))
-    if chosen == ():
+    found = None if systems is None else tuple(sorted(set(indices(systems, count))))
+    if found == ():
         raise InvalidValueError("systems is empty. Give indices, or None for all that are active.")
-    return Estimate(FrozenDict(widths), is_relative, chosen)
+    return found
 
 
 def planned(
@@ -102,7 +117,7 @@ def planned(
     given = {name: owners[name] for name, value in options.items() if value is not None}
     call = _validate.choice(call or next(iter(given.values()), "check"), "call", list(BY_CALL))
     for name, owner in given.items():
-        if owner != call:
+        if owner != call and (name, call) != ("systems", "replicate"):
             raise InvalidValueError(f"{name} belongs to call={owner!r}, not to call={call!r}.")
     if call == "tighten":
         return tighten(thresholds, options["order"] if "order" in given else "equal", settings)
@@ -112,6 +127,9 @@ def planned(
         return estimate(
             thresholds, options["relative"] or False, options["systems"], count, settings
         )
+    if call == "replicate":
+        number = _validate.integer(thresholds, "The number of replications", 1, 2**60)
+        return Replicate(number, chosen(options["systems"], count))
     if call == "frontier":
         return frontier(thresholds, DEFAULT_MAX_POINTS, settings)
     return check(thresholds, settings)

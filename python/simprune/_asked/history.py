@@ -32,6 +32,7 @@ class Step:
     relative: bool | None = None
     systems: tuple[int, ...] | None = None
     tolerances: Mapping[str, float] | None = None
+    count: int | tuple[int, ...] | None = None
 
 
 def request_of(step: Step) -> Request:

@@ -4,8 +4,10 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+import numpy as np
+
 from simprune._kernel import Goal, Outcome
-from simprune._types import FrozenDict
+from simprune._types import FrozenDict, Ints
 
 from .settings import Settings
 
@@ -137,8 +139,31 @@ class Estimate(Request):
         return Stakes({}, {}, self.within)
 
 
+@dataclass(frozen=True)
+class Replicate(Request):
+    call = "replicate"
+    thresholds: Thresholds = field(default_factory=FrozenDict, kw_only=True)
+    #: For all systems, or for each that the study had.
+    count: int | tuple[int, ...]
+    systems: tuple[int, ...] | None
+
+    def counts(self, systems: int) -> Ints:
+        if isinstance(self.count, int):
+            return np.full(systems, self.count)
+        return np.array([*self.count, *[0] * systems][:systems])
+
+    def goal(self, settings: Settings, unfinished: Any = None) -> Goal:
+        return Goal.reach([self.count] if isinstance(self.count, int) else self.count)
+
+    def chosen_systems(self) -> Sequence[int] | None:
+        return self.systems
+
+    def stakes(self, settings: Settings, outcome: Outcome) -> Stakes:
+        return Stakes({}, {}, settings.output_names)
+
+
 BY_CALL: dict[str, type[Request]] = {
-    kind.call: kind for kind in (Check, Tighten, Frontier, Best, Estimate)
+    kind.call: kind for kind in (Check, Tighten, Frontier, Best, Estimate, Replicate)
 }
 
 

@@ -11,6 +11,7 @@ from simprune import _validate
 from simprune._errors import InvalidTypeError, InvalidValueError
 from simprune._kernel import LARGEST_OBSERVATION, Kernel
 
+from .ancestry import Ancestry
 from .constraints import DIRECTIONS, AtLeast, Constraint
 from .known_values import LeftBehind
 from .simd import widest
@@ -33,6 +34,7 @@ class Settings:
     bounds: str = "paper"
     #: How many systems the study began with. They fix the shares of alpha and the integer seeds.
     founders: int = 0
+    ancestry: Ancestry | None = None
 
     @classmethod
     def checked(cls, constraints: object, **given: Any) -> "Settings":
@@ -110,7 +112,17 @@ class Settings:
 
         An added system never does, since those numbers may be what suggested it.
         """
-        return self.seed, self.founders if self.crn else 0
+        return self.seed, self.first_founders if self.crn else 0
+
+    @property
+    def first_founders(self) -> int:
+        """Those of the first study, where this one reuses runs."""
+        return self.ancestry.founders if self.ancestry else self.founders
+
+    def stream(self, system: int) -> int:
+        if self.ancestry is not None:
+            return self.ancestry.stream(system)
+        return 0 if self.crn and system < self.founders else system
 
     @property
     def first_stage(self) -> int:
@@ -176,7 +188,8 @@ class Settings:
             }
             for each in self.constraints
         ]
-        return {**self.__getstate__(), "constraints": constraints}
+        ancestry = self.ancestry and vars(self.ancestry)
+        return {**self.__getstate__(), "constraints": constraints, "ancestry": ancestry}
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "Settings":
@@ -185,7 +198,9 @@ class Settings:
             for each in plain["constraints"]
         ]
         constraints = [DIRECTIONS[each.pop("direction")](**each) for each in described]
-        return cls.checked(**{**plain, "constraints": constraints})
+        settings = cls.checked(**{**plain, "constraints": constraints})
+        ancestry = plain.get("ancestry")
+        return dataclasses.replace(settings, ancestry=Ancestry(**ancestry) if ancestry else None)
 
 
 def without_function(constraint: Constraint) -> Constraint:

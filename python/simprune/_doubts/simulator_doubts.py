@@ -43,9 +43,10 @@ KINDS = {
         "begin the model with system = copy.deepcopy(system), and start a new study",
     ),
     NOT_REPEATABLE: (
-        "gave another result when a replication was run again, so it may keep state between "
+        "gave another result when a replication was run again, so the model may keep state between "
         "calls, change its system, loop over a set, or draw from a generator that is not seeded",
-        f"build all state anew in each call, leave the system as it is, and {_FOR_RNG}",
+        "none for a measurement, such as a run time; otherwise build all state anew in each call, "
+        f"leave the system as it is, and {_FOR_RNG}",
     ),
     DIFFERS_IN_WORKERS: (
         "gives other results in the workers than in this process; they import its modules afresh, "
@@ -64,7 +65,7 @@ KINDS = {
     UNCHECKED: (
         "failed, or ran out of time, on replications that the study file holds, so it may not be "
         "the one that made them",
-        "call study.observations(0, 0, 1) to see any failure, and open the file again once it is "
+        "try it on a new path to see any failure, and open the file again once it is "
         "mended; to only look at results, use Study.open(path)",
     ),
     CONTRADICTED: (
@@ -106,8 +107,17 @@ def has_varied(ledger: Ledger) -> Bools:
     )
 
 
+def never_repeats(ledger: Ledger) -> bool:
+    """Whether no output is left by which a replay could know the simulator."""
+    findings = ledger.findings
+    return NOT_REPEATABLE in findings.doubts or findings.unrepeatable >= {*ledger.settings.columns}
+
+
 def data_flags(ledger: Ledger) -> Iterator[tuple[str, str | None, Bools]]:
     counts = ledger.kernel.counts()
+    for column in () if never_repeats(ledger) else sorted(ledger.findings.unrepeatable):
+        if column in ledger.settings.columns:
+            yield NOT_REPEATABLE, column, counts > 0
     for kind, name, systems in ledger.findings.data_doubts:
         if kind in KINDS:
             yield kind, name, np.isin(np.arange(len(counts)), systems) & (counts > 0)
@@ -116,7 +126,8 @@ def data_flags(ledger: Ledger) -> Iterator[tuple[str, str | None, Bools]]:
 def flags(ledger: Ledger) -> Iterator[tuple[str, Bools]]:
     kernel, settings = ledger.kernel, ledger.settings
     # What spoils the systems that were tried spoils the others too.
-    yield from ((kind, kernel.counts() > 0) for kind in ledger.findings.doubts if kind in KINDS)
+    kinds = ledger.findings.doubts.union([NOT_REPEATABLE] * never_repeats(ledger))
+    yield from ((kind, kernel.counts() > 0) for kind in kinds if kind in KINDS)
 
     started = kernel.counts() >= settings.first_stage
     constant = started & ~has_varied(ledger)

@@ -1,6 +1,7 @@
 """Runs a simulator until the kernel's goal is reached. Knows nothing of which goal that is."""
 
 import contextlib
+import threading
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from time import perf_counter
@@ -12,18 +13,18 @@ from simprune._kernel import Run
 from simprune._simulators.base import Simulator, SourceSimulator
 from simprune._simulators.python import PlainSimulator, PythonSimulator
 from simprune._state.ledger import Ledger
-from simprune._types import Floats
+from simprune._state.runs import Rows
 
-from . import forking
+from . import shipping
 from .pools import Pool, ProcessPool, available_cores, is_dask_client, new_pool
-from .runners import BacklogRunner, BlockRunner, NativeRunner, PlainRunner, Runner
+from .runners import BlockRunner, HeldRunner, NativeRunner, PlainRunner, Runner
 from .scheduler import Scheduler
 from .worker import Piece
 
 __all__ = ["Execution", "Piece", "Replayed", "available_cores"]
 
 #: The rows of each piece that was run again; None where it failed or took too long.
-Replayed = list[Floats | None]
+Replayed = list[Rows | None]
 
 
 class Execution:
@@ -37,6 +38,8 @@ class Execution:
         self._executor = executor
         self._limit = _checked_limit(replication_timeout, simulator)
         self._pool: Pool | None = None
+        #: The seconds of the longest task of the workers that have been ended.
+        self._slowest = 0.0
         if executor is not None:
             if not isinstance(executor, Executor) and not is_dask_client(executor):
                 raise InvalidTypeError(
@@ -57,6 +60,14 @@ class Execution:
         self.close()
         self.simulator = simulator
 
+    def renew_stale_workers(self) -> None:
+        """Workers hold the simulator and its settings as they were when they started."""
+        simulator, pool = self.simulator, self._pool
+        if pool is not None and pool.payload and isinstance(simulator, PythonSimulator):
+            with contextlib.suppress(SimpruneError):
+                if shipping.pack(simulator) != pool.payload:
+                    self.close()
+
     def _workers_pool(self) -> Pool | None:
         simulator = self.simulator
         # Only a process can be ended for certain, so a time limit needs one even in series.
@@ -70,7 +81,7 @@ class Execution:
         if isinstance(simulator, SourceSimulator):
             return NativeRunner(ledger, run, simulator.source, self._workers or available_cores())
         if not isinstance(simulator, PythonSimulator):
-            return BacklogRunner(ledger, run)
+            return HeldRunner(ledger, run)
         if (pool := self._workers_pool()) is not None:
             return Scheduler(ledger, run, simulator, pool)
         if isinstance(simulator, PlainSimulator):
@@ -83,7 +94,7 @@ class Execution:
 
     def patience(self, pieces: Sequence[Piece]) -> float:
         """Ample seconds for running these again, to judge by the workers' tasks so far."""
-        slowest = self._pool.slowest if self._pool else 0.0
+        slowest = max(self._slowest, self._pool.slowest if self._pool else 0.0)
         return 10 + 3 * slowest * sum(piece.stop - piece.start for piece in pieces)
 
     def replay(self, pieces: Sequence[Piece], deadline: float) -> Replayed:
@@ -95,14 +106,21 @@ class Execution:
         return pool.replay(pieces, deadline) if pool else self._read(pieces, deadline)
 
     def replay_here(self, pieces: Sequence[Piece], deadline: float) -> Replayed:
-        """Runs them as this process would, if that puts it at no risk."""
-        assert isinstance(self.simulator, PythonSimulator)
-        if forking.IS_AVAILABLE:
-            return forking.replay(self.simulator, pieces, deadline)
-        pool = self._pool
-        if isinstance(pool, ProcessPool) and not pool.has_lost_a_worker and not self._limit:
+        """Runs in this process what the workers have finished, unless the model has killed one."""
+        found: Replayed = [None] * len(pieces)
+        if self._pool is None or self._pool.has_lost_a_worker:
+            return found
+        if self._limit is None:
             return self._read(pieces, deadline)
-        return [None] * len(pieces)
+
+        # The user expects that this model may hang, and a thread can at least be left behind.
+        def read() -> None:
+            found[:] = self._read(pieces, deadline)
+
+        reading = threading.Thread(target=read, daemon=True)
+        reading.start()
+        reading.join(min(max(deadline - perf_counter(), 0), 10 + self._limit * len(pieces)))
+        return [*found]
 
     def replay_afresh(self, piece: Piece, times: int, deadline: float) -> Replayed:
         """Runs it in so many new processes, each of which orders sets in its own way."""
@@ -118,12 +136,13 @@ class Execution:
         for position, (system, start, stop) in enumerate(pieces):
             if perf_counter() < deadline:
                 with contextlib.suppress(SimpruneError):
-                    found[position] = self.simulator.read(system, start, stop - start)
+                    found[position] = self.simulator.rows(system, start, stop - start)
         return found
 
     def close(self) -> None:
         pool, self._pool = self._pool, None
         if pool is not None:
+            self._slowest = max(self._slowest, pool.slowest)
             pool.close()
 
 

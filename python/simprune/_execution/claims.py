@@ -35,8 +35,8 @@ class Claims:
         self._claimed = self._kernel.counts()
         self._ends = self._claimed.copy()
         self._gaps: dict[int, list[range]] = {}
-        for system in ledger.backlog.systems():
-            gaps, self._ends[system] = ledger.backlog.gaps(system, self._kernel.count(system))
+        for system in ledger.with_runs_ahead():
+            gaps, self._ends[system] = ledger.runs.gaps(system, self._kernel.count(system))
             self._claimed[system] = self._ends[system] - sum(map(len, gaps))
             if gaps:
                 self._gaps[system] = gaps

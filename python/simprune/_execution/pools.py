@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 from simprune._errors import SimulatorError
 from simprune._simulators.python import PythonSimulator
-from simprune._types import Floats
+from simprune._state.runs import Rows
 
 from . import isolation, shipping, worker
 from .child import Child, end
@@ -43,6 +43,8 @@ class Pool(ABC):
     is_here = False
     #: The seconds that a replication may take.
     limit: float | None = None
+    #: The simulator as it was sent to the workers, if it had to be.
+    payload = b""
 
     def __init__(self) -> None:
         #: Oldest first. What one call leaves under way, the next takes over.
@@ -92,9 +94,9 @@ class Pool(ABC):
         """Frees the worker of a task, if that can be done."""
         return False
 
-    def replay(self, pieces: Sequence[Piece], deadline: float) -> list[Floats | None]:
+    def replay(self, pieces: Sequence[Piece], deadline: float) -> list[Rows | None]:
         """The rows of each piece, apart from any call; None where there were none in time."""
-        found: list[Floats | None] = [None] * len(pieces)
+        found: list[Rows | None] = [None] * len(pieces)
         waiting, sent = deque(range(len(pieces))), dict[Pending, int]()
         try:
             with contextlib.suppress(SimulatorError):
@@ -144,7 +146,7 @@ class ExecutorPool(Pool):
         self, simulator: PythonSimulator, executor: Executor, size: int, limit: float | None
     ) -> None:
         super().__init__()
-        self._payload, self._token = shipping.pack(simulator), uuid.uuid4().hex
+        self.payload, self._token = shipping.pack(simulator), uuid.uuid4().hex
         self._executor, self._size, self.limit = executor, size, limit
         self._copies_due = size
         self._is_dask = type(executor).__module__.startswith("distributed.")
@@ -155,7 +157,7 @@ class ExecutorPool(Pool):
     def _start(self, pieces: Sequence[Piece], seconds: float) -> Pending:
         with_copy = self._copies_due > 0
         self._copies_due -= with_copy
-        task = self._token, self._payload if with_copy else None, pieces, seconds
+        task = self._token, self.payload if with_copy else None, pieces, seconds
         if self._is_dask or self.limit is not None:
             return self._executor.submit(isolation.run_cached, *task, self.limit)
         return self._executor.submit(worker.run_cached, *task)
@@ -203,7 +205,7 @@ class ProcessPool(Pool):
         self, simulator: PythonSimulator, size: int, limit: float | None, vary_hashes: bool = False
     ) -> None:
         super().__init__()
-        self._payload, self._size, self.limit = shipping.pack(simulator), size, limit
+        self.payload, self._size, self.limit = shipping.pack(simulator), size, limit
         self._vary_hashes = vary_hashes
         self._children: set[Child] = set()
         self._idle: deque[Child] = deque()
@@ -234,7 +236,7 @@ class ProcessPool(Pool):
             self._retire(child)
         hash_seed = len(self._children) + 1 if self._vary_hashes else None
         threads = max(1, available_cores() // self._size)
-        self._children.add(child := Child(self._payload, self.limit, threads, hash_seed))
+        self._children.add(child := Child(self.payload, self.limit, threads, hash_seed))
         return child
 
     def _retire(self, child: Child) -> None:

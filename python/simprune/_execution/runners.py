@@ -2,15 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Sequence
 from time import perf_counter
 
 import numpy as np
 
-from simprune._kernel import Kernel, Run, Source
+from simprune._kernel import Run, Source
 from simprune._simulators.python import PlainSimulator, PythonSimulator
-from simprune._state.backlog import Backlog
 from simprune._state.ledger import Ledger
+from simprune._state.runs import RunStore
 from simprune._types import Bools, Ints
 
 
@@ -27,10 +26,10 @@ class Runner(ABC):
         return False
 
 
-def consume_backlog(kernel: Kernel, run: Run, backlog: Backlog, ready: Bools) -> Ints:
+def consume_held(run: Run, runs: RunStore, ready: Bools) -> Ints:
     """Feeds the goal until it waits for systems that have nothing at hand, and returns those.
 
-    `ready` marks the systems whose backlog may hold their next replication, and is kept so.
+    `ready` marks the systems whose next replication the store may hold, and is kept so.
     """
     while True:
         wanted = run.wanted()
@@ -38,18 +37,17 @@ def consume_backlog(kernel: Kernel, run: Run, backlog: Backlog, ready: Bools) ->
         if not len(at_hand) or not run.remaining:
             return wanted
         for system in at_hand.tolist():
-            ready[system] = not backlog.drain(kernel, run, system)
+            ready[system] = not run.feed(runs.store, system)
 
 
-class BacklogRunner(Runner):
+class HeldRunner(Runner):
     """Uses what has been told or run ahead, and simulates nothing."""
 
     def __init__(self, ledger: Ledger, run: Run) -> None:
         self._ledger, self._run = ledger, run
 
     def advance(self, seconds: float) -> bool:
-        ledger = self._ledger
-        consume_backlog(ledger.kernel, self._run, ledger.backlog, np.ones_like(ledger.active))
+        consume_held(self._run, self._ledger.runs, np.ones_like(self._ledger.active))
         return False
 
 
@@ -59,7 +57,9 @@ class NativeRunner(Runner):
 
     def advance(self, seconds: float) -> bool:
         try:
-            return self._run.advance(self._source, self.parallelism, seconds)
+            return self._run.advance(
+                self._source, self.parallelism, seconds, self._ledger.runs.store
+            )
         finally:
             self._ledger.drew_nothing.update(self._source.systems_that_drew_nothing())
 
@@ -88,8 +88,7 @@ class _SerialRunner(Runner):
     def _visit(self, system: int, limit: int, deadline: float) -> bool:
         """Returns False if time ran out before the system was settled or reached its limit."""
 
-    def _note_first(self, system: int, row: Sequence[float]) -> None:
-        self._ledger.note_first_replication(system, row)
+    def _note_first(self, system: int) -> None:
         if self._streams.is_untouched():
             self._ledger.drew_nothing.add(system)
 
@@ -99,24 +98,24 @@ class PlainRunner(_SerialRunner):
 
     def __init__(self, ledger: Ledger, run: Run, simulator: PlainSimulator) -> None:
         super().__init__(ledger, run, simulator)
-        self._result, self._row = simulator.result, simulator.row
+        self._result, self._numbers_of = simulator.result, simulator.numbers_of
 
     def _visit(self, system: int, limit: int, deadline: float) -> bool:
-        kernel, run, backlog = self._ledger.kernel, self._run, self._ledger.backlog
-        if not backlog.drain(kernel, run, system) or not run.remaining:
+        run, store = self._run, self._ledger.runs.store
+        if not run.feed(store, system) or not run.remaining:
             return True
-        if held := backlog.runs(system):
-            limit = min(limit, held[0][0]) if held[0][0] > kernel.count(system) else limit
+        count = self._ledger.kernel.count(system)
+        if held := store.spans(system, count):
+            limit = min(limit, held[0][0])
         simulate, feed, streams = self._result, run.feed_result, self._streams
-        names = self._ledger.settings.columns
-        for replication in range(kernel.count(system), limit):
+        for replication in range(count, limit):
             result = simulate(streams, system, replication)
-            wants_more = feed(system, result, names) if replication else None
+            if not replication:
+                self._note_first(system)
+            wants_more = feed(store, system, replication, result)
             if wants_more is None:
-                row = self._row(result, system, replication)
-                if not replication:
-                    self._note_first(system, row)
-                wants_more = run.feed_one(system, row)
+                numbers = self._numbers_of(result, system, replication)
+                wants_more = feed(store, system, replication, numbers)
             if not wants_more:
                 return True
             if perf_counter() >= deadline:
@@ -132,15 +131,14 @@ class BlockRunner(_SerialRunner):
         self._run_unit = simulator.run_unit
 
     def _visit(self, system: int, limit: int, deadline: float) -> bool:
-        kernel, run, backlog = self._ledger.kernel, self._run, self._ledger.backlog
-        while run.remaining and backlog.drain(kernel, run, system):
+        kernel, run, runs = self._ledger.kernel, self._run, self._ledger.runs
+        while run.remaining and run.feed(runs.store, system):
             start = kernel.count(system)
             if start >= limit:
                 break
-            rows = self._run_unit(self._streams, system, start)
-            backlog.add(system, start, rows)
+            self._run_unit(runs, self._streams, system, start)
             if not start:
-                self._note_first(system, rows[0].tolist())
+                self._note_first(system)
             if perf_counter() >= deadline:
-                return not backlog.drain(kernel, run, system)
+                return not run.feed(runs.store, system)
         return True

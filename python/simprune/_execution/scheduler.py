@@ -7,19 +7,18 @@ import queue
 from collections import Counter, deque
 from time import perf_counter
 
-import numpy as np
-
 from simprune._errors import SimulatorError
 from simprune._kernel import Run
 from simprune._simulators.base import KEPT
 from simprune._simulators.command import CommandSimulator
 from simprune._simulators.python import PythonSimulator
 from simprune._state.ledger import Ledger
+from simprune._state.runs import Rows
 from simprune._types import Ints
 
 from .claims import Claims
 from .pools import Pool, Task
-from .runners import Runner, consume_backlog
+from .runners import Runner, consume_held
 from .throttle import Throttle
 from .worker import Outcome, Overran, Piece, WorkerDied
 
@@ -39,8 +38,7 @@ class Scheduler(Runner):
         self._claims = Claims(
             ledger, run, simulator, (each for task in left for each in task.pieces)
         )
-        self._ready = np.zeros_like(ledger.active)
-        self._ready[ledger.backlog.systems()] = True
+        self._ready = ledger.runs.ahead(ledger.kernel) > 0
         #: The pieces of stalled tasks that were ended. Each replication is run once it is needed.
         self._abandoned: list[Piece] = []
         self._winding_down_since: float | None = None
@@ -55,7 +53,7 @@ class Scheduler(Runner):
         deadline, kernel = perf_counter() + seconds, self._ledger.kernel
         self._resizing.run_if_due(self._resize)
         while True:
-            wanted = consume_backlog(kernel, self._run, self._ledger.backlog, self._ready)
+            wanted = consume_held(self._run, self._ledger.runs, self._ready)
             if not len(wanted) or not self._run.remaining:
                 return False
             for (system, replication), error in self._failures.items():
@@ -148,9 +146,8 @@ class Scheduler(Runner):
             consumed = ledger.kernel.count(system)
             if position < len(outcome.rows):
                 rows = outcome.rows[position]
-                if not start and len(rows):
-                    ledger.note_first_replication(system, rows[0].tolist())
-                ledger.backlog.add(system, max(start, consumed), rows[max(consumed - start, 0) :])
+                fresh = Rows(outcome.names, rows[max(consumed - start, 0) :])
+                ledger.runs.add(system, max(start, consumed), fresh)
                 self._ready[system] = True
                 start += len(rows)
             if outcome.failure is not None and position == len(outcome.rows) - 1:

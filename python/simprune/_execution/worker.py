@@ -10,10 +10,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
-import numpy as np
-
 from simprune._errors import SimulatorError
+from simprune._simulators import interrupts
 from simprune._simulators.python import PythonSimulator
+from simprune._state.runs import Rows, RunStore
 from simprune._types import Floats
 
 from . import shipping
@@ -74,6 +74,7 @@ class Failure:
 class Outcome:
     #: The rows of the first pieces; the last of them may be cut short.
     rows: list[Floats] = field(default_factory=list)
+    names: Sequence[str] = ()
     #: Why the work ended after the last row, if not for time.
     failure: Failure | None = None
     drew_nothing: list[int] = field(default_factory=list)
@@ -81,9 +82,9 @@ class Outcome:
     #: The size of a child process afterwards, in bytes.
     memory: int = 0
 
-    def whole(self, piece: Piece) -> Floats | None:
+    def whole(self, piece: Piece) -> Rows | None:
         """The rows of a task of one piece that had no time limit."""
-        return None if self.failure else self.rows[0][: piece.stop - piece.start]
+        return None if self.failure else Rows(self.names, self.rows[0][: piece.stop - piece.start])
 
 
 def run(
@@ -94,23 +95,26 @@ def run(
 ) -> Outcome:
     """Runs the pieces in order, and hands back early if they take much longer than expected."""
     began, outcome, streams = time.perf_counter(), Outcome(), simulator.streams()
-    for system, position, stop in pieces:
-        units = [np.empty((0, len(simulator.settings.columns)))]
-        while position < stop and outcome.seconds <= seconds and outcome.failure is None:
-            if announce is not None:
-                announce(system, position)
-            try:
-                units.append(simulator.run_unit(streams, system, position))
-            except SimulatorError as error:
-                outcome.failure = Failure.of(error)
-            else:
-                if not position and streams.is_untouched():
-                    outcome.drew_nothing.append(system)
-                position += len(units[-1])
-            outcome.seconds = time.perf_counter() - began
-        outcome.rows.append(np.concatenate(units))
-        if position < stop:
-            break
+    runs, done = RunStore(simulator.settings.columns), []
+    with interrupts.watching():
+        for system, start, stop in pieces:
+            position = start
+            while position < stop and outcome.seconds <= seconds and outcome.failure is None:
+                if announce is not None:
+                    announce(system, position)
+                try:
+                    end = simulator.run_unit(runs, streams, system, position)
+                except SimulatorError as error:
+                    outcome.failure = Failure.of(error)
+                else:
+                    if not position and streams.is_untouched():
+                        outcome.drew_nothing.append(system)
+                    position = end
+                outcome.seconds = time.perf_counter() - began
+            done.append((system, start, position - start))
+            if position < stop:
+                break
+    outcome.names, outcome.rows = runs.names, [runs.rows(*each).values for each in done]
     return outcome
 
 

@@ -1,31 +1,26 @@
 """Works out what adding systems to a study comes to, before anything changes."""
 
 import dataclasses
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from simprune._asked.systems import Systems, parameters_of
+from simprune._asked import encoding
+from simprune._asked.systems import Systems
 from simprune._errors import InvalidValueError
 from simprune._simulators import systems_for
 from simprune._simulators.base import Model
 from simprune._simulators.recorded import _Data
-from simprune._storage import Header, StudyFile, checked_path, encoding
-from simprune._storage.traits import traits_of
+from simprune._storage import Header, StudyFile, checked_path
 from simprune._validate import show
+
+from .sameness import keys, matched, stored_keys
 
 #: A larger array within a system is taken for data that systems share.
 _LARGEST_PART = 1000
-
-
-class _Key(NamedTuple):
-    """Plain data go by their looks, and objects also by what they hold."""
-
-    looks: Hashable
-    holds: Hashable
 
 
 @dataclass(frozen=True)
@@ -44,7 +39,7 @@ def addition(
 ) -> Addition:
     """`stored` is the file's header, if that has more systems than are present."""
     offered, model = _offered(simulator, present, given)
-    indices = _places(present, stored, offered)
+    indices = _places(present, stored, offered, by_type=model is None)
     offered, shelved = detached(offered), present if stored is None else stored.systems()
     sources = {index: position for position, index in reversed(list(enumerate(indices)))}
     further = range(len(present), max(indices) + 1)
@@ -89,18 +84,19 @@ def detached(systems: Systems) -> Systems:
     return dataclasses.replace(systems, items=tuple(copy(item, False) for item in systems.items))
 
 
-def _places(present: Systems, stored: Header | None, offered: Systems) -> list[int]:
-    known = _keys(present) + ([] if stored is None else _stored_keys(stored)[len(present) :])
+def _places(present: Systems, stored: Header | None, offered: Systems, by_type: bool) -> list[int]:
+    known = keys(present, by_type)
+    known += [] if stored is None else stored_keys(stored, by_type)[len(present) :]
     places = {key: index for index, key in reversed(list(enumerate(known)))}
     indices, size, due = [], len(known), len(present)
     own = {id(item): key for item, key in zip(present.items, known, strict=False)}
-    for item, key in zip(offered.items, _keys(offered), strict=True):
-        if key.holds is not None and id(item) in own and own[id(item)].looks == key.looks:
+    for item, key in zip(offered.items, keys(offered, by_type), strict=True):
+        if key.holds is not None and id(item) in own and own[id(item)][:2] == key[:2]:
             key = own[id(item)]
         if key not in places:
             # In a script that is run again, the next stored object is this one, though a cache or
             # a folder's name in it may differ. The replay of its first observation decides.
-            is_due = due < len(known) and known[due].looks == key.looks
+            is_due = due < len(known) and known[due][:2] == key[:2]
             places[key], size = (due, size) if is_due else (size, size + 1)
         indices.append(places[key])
         due = max(due, places[key] + 1)
@@ -133,11 +129,11 @@ def in_stored_order(simulator: object, given: Any, path: Path) -> tuple[object, 
     file = StudyFile(checked_path(path))
     file.database.close()
     stored, systems = file.header, systems_for(simulator, given)
-    keys, unused = _keys(systems), dict[Hashable, list[int]]()
-    for index in reversed(range(len(keys))):
-        unused.setdefault(keys[index], []).append(index)
-    order = [unused[key].pop() for key in _stored_keys(stored) if unused.get(key)]
-    order += sorted(index for indices in unused.values() for index in indices)
+    places = matched(
+        *((stored_keys(stored, by_type), keys(systems, by_type)) for by_type in (True, False))
+    )
+    order = [places[index] for index in sorted(places)]
+    order += sorted(set(range(len(systems))).difference(order))
     if order == sorted(order):
         return simulator, given
     if isinstance(simulator, Model):
@@ -150,7 +146,7 @@ def in_stored_order(simulator: object, given: Any, path: Path) -> tuple[object, 
 
 def _offered(simulator: object, present: Systems, given: Any) -> tuple[Systems, Model | None]:
     if isinstance(simulator, Model):
-        if _keys(present) != _keys(simulator._systems()):
+        if keys(present, False) != keys(simulator._systems(), False):
             raise InvalidValueError(
                 "A model's systems that were renamed with systems= cannot be added to. Make the "
                 "study without systems=."
@@ -168,24 +164,13 @@ def _offered(simulator: object, present: Systems, given: Any) -> tuple[Systems, 
             f"This study's systems have labels, and {show(given)} has none. Give a dict of label "
             "to system."
         )
-    shapes = set(map(_shape, present.items))
-    for item in offered.items:
-        if len(shapes) == 1 and _shape(item) not in shapes:
-            raise InvalidValueError(
-                f"{show(item)} has another shape than the study's systems, such as "
-                f"{show(present.items[0])}. Give it the same parameters."
-            )
+    kinds = set(map(type, present.items))
+    if kinds == {type(given)} and not kinds.intersection(map(type, offered.items)):
+        raise InvalidValueError(
+            f"add takes a list of systems, and {show(given)} looks like one system. Put it in "
+            "brackets."
+        )
     return offered if present.labels else dataclasses.replace(offered, labels=None), None
-
-
-def _shape(item: Any) -> Hashable:
-    if isinstance(item, Mapping):
-        return frozenset(item)
-    if isinstance(item, tuple | list | np.ndarray) and np.iterable(item):
-        return len(item), tuple(parameters_of(item))
-    if isinstance(item, int | float | np.number):
-        return "number"
-    return "text" if isinstance(item, str) else tuple(parameters_of(item))
 
 
 def _require_distinct_labels(systems: Systems, first_new: int) -> None:
@@ -197,35 +182,3 @@ def _require_distinct_labels(systems: Systems, first_new: int) -> None:
                 f"The label {label!r} belongs to another system already. Give this one a new label."
             )
         taken.add(label)
-
-
-def _keys(systems: Systems) -> list[_Key]:
-    items = encoding.encode(list(systems.items))
-    traits = None if encoding.is_rebuilt(items) else traits_of(systems.items)
-    return _joined(items, systems.labels and encoding.encode(list(systems.labels)), traits)
-
-
-def _stored_keys(header: Header) -> list[_Key]:
-    stored = header.encoded_systems
-    return _joined(
-        stored["items"] or range(stored["count"]), stored["labels"], stored.get("traits")
-    )
-
-
-def _joined(items: Sequence[Any], labels: Any, traits: Any) -> list[_Key]:
-    return [
-        _Key(
-            _hashable([item, labels and labels[index]]),
-            _hashable(traits[index]) if traits and not encoding.is_rebuilt(item) else None,
-        )
-        for index, item in enumerate(items)
-    ]
-
-
-def _hashable(encoded: Any) -> Hashable:
-    if isinstance(encoded, list):
-        return tuple(map(_hashable, encoded))
-    if isinstance(encoded, dict):
-        pairs = encoded["dict"] if list(encoded) == ["dict"] else map(list, encoded.items())
-        return frozenset(map(_hashable, pairs))
-    return "NaN" if encoded != encoded else encoded

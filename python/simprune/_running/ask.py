@@ -8,9 +8,9 @@ import numpy as np
 
 from simprune import _tables
 from simprune._asked.history import request_of
-from simprune._asked.requests import Best
+from simprune._asked.requests import Best, Replicate
 from simprune._errors import InvalidTypeError
-from simprune._execution.runners import consume_backlog
+from simprune._execution.runners import consume_held
 from simprune._kernel import FrontierTooLarge, Goal, Kernel
 from simprune._state.ledger import Ledger
 from simprune._types import Ints
@@ -62,7 +62,7 @@ def _wanted(ledger: Ledger) -> Iterator[tuple[int, Ints]]:
     kernel, request = ledger.kernel.copy(), request_of(calls[-1])
     run = ledger.start(request, on=kernel)
     try:
-        waiting = consume_backlog(kernel, run, ledger.backlog, np.ones_like(ledger.active))
+        waiting = consume_held(run, ledger.runs, np.ones_like(ledger.active))
     except FrontierTooLarge:
         return
     if isinstance(request, Best) and len(waiting):
@@ -80,19 +80,17 @@ def _wanted(ledger: Ledger) -> Iterator[tuple[int, Ints]]:
     floor, cap = np.maximum(counts / 3, first_stage / 2), 3 * counts + first_stage
     sizes = np.ceil(np.clip(forecast - counts, floor, cap) / batch) * batch
     sizes = np.where(counts < first_stage, first_stage - counts, sizes)
+    if isinstance(request, Replicate):
+        sizes = request.counts(len(counts)) - counts
     sizes *= (forecast > counts) | np.isin(np.arange(len(counts)), waiting)
     sizes = np.ceil(sizes * min(1.0, _MOST_ROWS / max(sizes.sum(), 1)))
     for system in np.flatnonzero(sizes).tolist():
-        stop = int(counts[system] + sizes[system])
-        gaps, end = ledger.backlog.gaps(system, int(counts[system]))
-        missing = np.concatenate(
-            [np.arange(gap.start, min(gap.stop, stop)) for gap in [*gaps, range(end, stop)]]
-        )
-        if len(missing):
-            yield system, missing
+        wanted = range(counts[system], int(counts[system] + sizes[system]))
+        if gaps := ledger.runs.lacking(system, wanted):
+            yield system, np.concatenate([np.arange(gap.start, gap.stop) for gap in gaps])
 
 
 def _consume_all(ledger: Ledger, kernel: Kernel) -> None:
     everyone = np.ones_like(ledger.active)
-    run = kernel.start(Goal.reach([2**60] * len(everyone)), everyone, None)
-    consume_backlog(kernel, run, ledger.backlog, everyone)
+    run = kernel.start(Goal.reach([2**60]), everyone, None)
+    consume_held(run, ledger.runs, everyone.copy())

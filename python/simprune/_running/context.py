@@ -22,3 +22,5 @@ class Context:
     doubts: tuple[str, ...] = ()
     #: What was understood of the data, in a sentence, where there is something to say.
     source: str = ""
+    #: The systems that `exclude` has set aside.
+    excluded: tuple[int, ...] = ()

@@ -20,18 +20,21 @@ from simprune._errors import (
 )
 from simprune._execution import Execution
 from simprune._kernel import Outcome
-from simprune._simulators.base import Simulator, first_unacceptable
+from simprune._simulators import interrupts
+from simprune._simulators.base import Simulator, acceptable
 from simprune._simulators.external import stand_in
 from simprune._simulators.python import PythonSimulator
 from simprune._simulators.recorded import RecordedSimulator
 from simprune._state.ledger import Ledger
 from simprune._storage import Header, StudyFile
 from simprune._tables import ReadOptions
+from simprune._types import Ints
 
 from . import tell
 from .call import Budget, Call
 from .context import Context
 from .progress import Watcher
+from .reusing import Donor
 from .spot_checks import SpotChecks
 
 _Request = TypeVar("_Request", bound=Request)
@@ -53,6 +56,7 @@ class Engine:
         #: The file that it writes, and the one that it was read from, which may be closed.
         self.file: StudyFile | None = None
         self.source: StudyFile | None = None
+        self.donor: Donor | None = None
         self._in_use = threading.Lock()
         self.watch_simulator()
 
@@ -60,6 +64,7 @@ class Engine:
         return Header.of(self.ledger, self.simulator.identity())
 
     def watch_simulator(self) -> None:
+        self.ledger.runs.store.set_limit(self.simulator.most_kept)
         if self.verifies and self.simulator.runs_user_code:
             self.spot_checks = SpotChecks(self.ledger, self.execution)
         self.note_data_doubts()
@@ -77,12 +82,16 @@ class Engine:
 
     def forget_bad_values(self) -> None:
         """Those that were run ahead must not be blamed on a simulator that is mended since."""
-        if self.simulator.runs_user_code:
-            self.ledger.backlog.cut_at(lambda rows: first_unacceptable(rows, self.ledger.settings))
+        ledger, runs = self.ledger, self.ledger.runs
+        for system in ledger.with_runs_ahead() if self.simulator.runs_user_code else ():
+            for held in runs.held(system, ledger.kernel.count(system)):
+                are_good = acceptable(runs.values(system, held.start, len(held)), ledger.settings)
+                for bad in (held.start + np.flatnonzero(~are_good.all(axis=1))).tolist():
+                    runs.forget(system, range(bad, self.simulator.unit(bad).stop))
 
     @contextlib.contextmanager
-    def keeping_labels(self, run: Callable[[], Iterable[int]] | None = None) -> Iterator[None]:
-        """Results show the systems as they were given, whatever the model does to them.
+    def simulating(self, run: Callable[[], Iterable[int]] | None = None) -> Iterator[None]:
+        """A model may catch Ctrl-C, or change its system. Results show systems as they were given.
 
         `run` says afterwards which systems were simulated; without it, any may have been.
         """
@@ -92,7 +101,8 @@ class Engine:
             return
         simulator.keep_originals()
         try:
-            yield
+            with interrupts.watching():
+                yield
         finally:
             among = map(int, run()) if run else range(len(ledger.systems))
             if altered := set(simulator.altered(among)) - ledger.findings.altered_systems:
@@ -142,7 +152,9 @@ class Engine:
         """`present` makes the result, before any other call can change the state."""
         ledger = self.ledger
         with self.changing():
-            outcome = self._work_on(request, budget)
+            at_hand = self.simulator.at_hand(ledger) if ledger.settings.ancestry else None
+            before = ledger.kernel.counts()
+            outcome = self._work_on(request, budget, before)
             self.note_data_doubts()
             stakes = request.stakes(ledger.settings, outcome)
             doubts = diagnostics.doubts(ledger, ledger.scope(request), stakes)
@@ -156,17 +168,35 @@ class Engine:
                 bool(doubts),
                 simulator.advice if step.complete else simulator.advice_on(ledger, request),
                 tuple(doubt.sentence() for doubt in doubts),
-                simulator.understood,
+                f"{simulator.understood} {self._use_of_runs(request, before, at_hand)}".strip(),
+                tuple(ledger.excluded),
             )
             result = present(ledger, request, context, outcome)
         if doubts:
             warn(GuaranteeWarning(diagnostics.summary(doubts)))
         return result
 
-    def _work_on(self, request: Request, budget: Budget) -> Outcome:
-        ledger, checks, deadline = self.ledger, self.spot_checks, perf_counter() + budget.seconds
-        if checks and self.source and (difference := checks.before_call(deadline)):
-            raise self.source.changed_simulator(difference)
+    def _use_of_runs(self, request: Request, before: Ints, at_hand: Ints | None) -> str:
+        """Of runs that were there before the call. `at_hand` has them, in a study that reuses."""
+        ledger, counts = self.ledger, self.ledger.kernel.counts()
+        if at_hand is not None and (reused := int((np.minimum(counts, at_hand) - before).sum())):
+            return f"Of those, {reused:,} had been run before."
+        if ledger.supply.is_recorded and ledger.history[-1].complete:
+            scope = ledger.scope(request)
+            used, rows = counts[scope].sum(), self.simulator.at_hand(ledger)[scope].sum()
+            if used < rows:
+                return (
+                    f"This answer rests on {used:,} of the {rows:,} recorded runs; "
+                    "study.replicate() takes them all."
+                )
+        return ""
+
+    def _work_on(self, request: Request, budget: Budget, counts: Ints) -> Outcome:
+        ledger, checks = self.ledger, self.spot_checks
+        if checks:
+            with self.simulating(lambda: checks.tried):
+                checks.before_call(budget.seconds)
+        deadline = perf_counter() + budget.seconds
         run = ledger.start(request, budget.replications)
         call = Call(request.call, ledger, run, self.execution, self.watch())
 
@@ -182,20 +212,23 @@ class Engine:
             self.save()
 
         ledger.history.append(ledger.step(request.call, **vars(request), complete=False))
-        counts = ledger.kernel.counts()
         try:
-            with self.keeping_labels(lambda: np.flatnonzero(ledger.kernel.counts() != counts)):
+            with self.simulating(lambda: np.flatnonzero(ledger.kernel.counts() != counts)):
                 outcome = call.run(deadline - perf_counter(), checkpoint)
         except SimulatorError as error:
             ledger.findings.has_failed |= error.system is not None
             self.forget_bad_values()
+            if error.system is not None and np.count_nonzero(ledger.active) > 1:
+                way_out = f"To go on without this system, call study.exclude([{error.system}])."
+                error.args = (f"{error.args[0]} {way_out}",)
             raise
         finally:
             take_note()
         if call.replications:
             ledger.findings.has_failed = False
-            if checks:
-                checks.after_call(deadline, self.save)
+        if checks:
+            with self.simulating(lambda: checks.tried):
+                checks.after_call(outcome, call.replications, deadline, self.save)
         return outcome
 
     def close(self) -> None:

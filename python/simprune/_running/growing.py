@@ -28,7 +28,10 @@ def add(engine: Engine, given: object) -> list[int]:
             header = engine.header()
             if engine.verifies:
                 resuming.warn_if_systems_differ(ledger, shelved, header)
-            resuming.replay(engine, file, header, first)
+            suspects = shelved.suspects(header, ledger.used(first))
+            resuming.replay(engine, file.database.path, suspects, first)
+        elif engine.donor and len(added.systems) > first:
+            resuming.replay(engine, engine.donor.path, first=first)
     return added.indices
 
 
@@ -57,16 +60,23 @@ def _grow(engine: Engine, added: adding.Addition) -> None:
     systems, bound = dataclasses.replace(added.systems, items=items), None
     constraints = ledger.settings.constraints
     known = _simulators.known_for(added.simulator, constraints, added.systems, first)
+    shelf, settings = ledger.shelf, ledger.settings
+    before = len(shelf.systems) if shelf else first
+    if donor := engine.donor if len(systems) > before else None:
+        settings = donor.with_streams(settings, added.systems, before)
     if added.simulator is not None:
-        bound = _simulators.bind(added.simulator, systems, ledger.settings)
-    if file and ledger.shelf:
-        file.require_known(known, first)
-        resuming.require_same_data(file, ledger.shelf, bound or engine.simulator)
-    before = len(ledger.shelf.systems) if ledger.shelf else first
+        bound = _simulators.bind(added.simulator, systems, settings)
+    if file and shelf:
+        resuming.require_same_data(file, shelf, bound or engine.simulator)
+    ledger.settings = settings
     ledger.grow(added.systems, known)
+    if donor:
+        donor.give(ledger)
     engine.given_simulator, engine.given_systems = added.simulator, systems
     engine.simulator = bound or stand_in(ledger)
     engine.execution.change_simulator(engine.simulator)
     note_added(engine, file, before)
     engine.note_data_doubts()
     engine.forget_bad_values()
+    if file and shelf:
+        resuming.take_new_known(file, ledger, shelf.known, first)

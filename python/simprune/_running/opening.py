@@ -15,10 +15,16 @@ from simprune._storage import Header, StudyFile, checked_path
 
 from . import adding, growing, resuming
 from .engine import Engine
+from .reusing import Donor
 
 
 def start(
-    simulator: object, systems: object, options: dict[str, Any], path: object, **running: Any
+    simulator: object,
+    systems: object,
+    options: dict[str, Any],
+    path: object,
+    reuse: object,
+    **running: Any,
 ) -> Engine:
     """A new study, or the one at `path` if it is the same."""
     candidates = _simulators.systems_for(simulator, systems)
@@ -27,18 +33,48 @@ def start(
         candidates = adding.detached(candidates)
     place = None if path is None else checked_path(path)
     file = StudyFile(place) if place is not None and place.exists() else None
+    donor = _donor(reuse, file)
+    if options["seed"] is None and (earlier := file.header if file else donor) is not None:
+        settings = dataclasses.replace(settings, seed=earlier.settings.seed)
+    # A model's runs are made again at no cost, and recorded ones are at hand.
+    donor = None if isinstance(simulator, Model) else donor
     if file is not None:
         stored = file.header.settings
-        seed = stored.seed if options["seed"] is None else settings.seed
-        settings = dataclasses.replace(settings, seed=seed, founders=stored.founders)
+        settings = dataclasses.replace(settings, founders=stored.founders, ancestry=stored.ancestry)
+        if donor is not None and stored.ancestry is None:
+            raise file.mismatch("it was begun without reuse=")
+    elif donor is not None:
+        settings = donor.with_streams(settings, candidates)
     bound = None if simulator is None else _simulators.bind(simulator, candidates, settings)
     known = _simulators.known_for(simulator, settings.constraints, candidates)
     ledger = Ledger.new(settings, candidates, TOLD if bound is None else bound.kind, known)
     engine = Engine(simulator, bound, ledger, running)
+    if donor is not None:
+        donor.require_same_streams(settings, ledger.kind)
+        engine.donor = donor
+        if file is None:
+            donor.found(ledger)
+            engine.watch_simulator()
+            resuming.replay(engine, donor.path)
     if place is not None:
         header = engine.header()
-        _attach(engine, file or StudyFile.create(place, header, ledger), header)
+        _attach(engine, file or StudyFile.create(place, header, ledger), header, is_new=not file)
     return engine
+
+
+def _donor(reuse: object, file: StudyFile | None) -> Donor | None:
+    if reuse is None:
+        return None
+    place = checked_path(reuse, "reuse")
+    if file is None:
+        return Donor(place)
+    if place == file.database.path:
+        raise InvalidValueError(
+            f"path and reuse both name {place}. Give the new study another path; to resume the "
+            "earlier one, leave out reuse=."
+        )
+    # A study that resumes has its runs already, so the earlier file may be gone.
+    return Donor(place) if place.exists() else None
 
 
 def open_file(
@@ -75,13 +111,16 @@ def open_file(
     return engine
 
 
-def _attach(engine: Engine, file: StudyFile, header: Header, read_only: bool = False) -> None:
+def _attach(
+    engine: Engine, file: StudyFile, header: Header, read_only: bool = False, is_new: bool = False
+) -> None:
     ledger, stored = engine.ledger, file.header
     try:
         file.require_same(header)
         if not read_only:
             file.database.become_writer()
-        ledger.resume(file.load())
+        ledger.resume(loaded := file.load())
+        resuming.take_new_known(file, ledger, loaded.known)
         growing.note_added(engine, file, stored.count)
         resuming.require_same_data(file, ledger, engine.simulator)
         if engine.verifies:
@@ -89,7 +128,8 @@ def _attach(engine: Engine, file: StudyFile, header: Header, read_only: bool = F
         engine.source = file
         engine.forget_bad_values()
         engine.watch_simulator()
-        resuming.replay(engine, file, header)
+        if not is_new:
+            resuming.replay(engine, file.database.path, stored.suspects(header, ledger.used()))
     except BaseException:
         file.database.close()
         raise

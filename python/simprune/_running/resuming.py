@@ -1,14 +1,19 @@
 """Checks that a stored study may go on with the simulator at hand."""
 
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from time import perf_counter
 
 import numpy as np
 
-from simprune._doubts.simulator_doubts import NOT_REPEATABLE
-from simprune._errors import GuaranteeWarning, warn
+from simprune._asked.known_values import known_values
+from simprune._doubts.simulator_doubts import never_repeats
+from simprune._errors import GuaranteeWarning, InvalidValueError, warn
 from simprune._simulators.base import Simulator, SourceSimulator, feed
 from simprune._state.ledger import VERDICT_FIELDS, Ledger
 from simprune._storage import Header, StudyFile
+from simprune._storage.header import Suspect
+from simprune._types import Floats
 
 from .engine import Engine
 
@@ -16,23 +21,39 @@ from .engine import Engine
 _SECONDS_FOR_WORKERS = 20.0
 
 
-def replay(engine: Engine, file: StudyFile, header: Header, first: int = 0) -> None:
-    """Runs some stored replications again, of the systems from `first` on."""
-    ledger, checks = engine.ledger, engine.spot_checks
-    if checks is None or not ledger.kernel.total:
+def replay(engine: Engine, path: Path, suspects: Sequence[Suspect] = (), first: int = 0) -> None:
+    """Runs some of the replications from `path` again, of the systems from `first` on."""
+    if engine.spot_checks is None or not engine.ledger.used(first):
         return
-    used = np.flatnonzero(ledger.kernel.counts() >= ledger.settings.batch)
-    checks.first = first
-    checks.suspects = file.header.suspects(header, used[used >= first].tolist())
+    engine.spot_checks.expect_replay(path, suspects, first)
     try:
-        with engine.keeping_labels():
-            difference = checks.on_resume(perf_counter() + _SECONDS_FOR_WORKERS)
+        with engine.simulating():
+            engine.spot_checks.replay(perf_counter() + _SECONDS_FOR_WORKERS)
     finally:
         # The first call's workers must get the simulator as it is by then.
         engine.execution.close()
-    if difference is not None:
-        raise file.changed_simulator(difference)
-    checks.first = 0
+
+
+def take_new_known(
+    file: StudyFile, ledger: Ledger, stored: Mapping[str, Floats], first: int = 0
+) -> None:
+    """A changed price spoils no run, but it must hold for every system of the file."""
+    end = min([len(ledger.systems), *map(len, stored.values())])
+    if all(
+        np.allclose(values[first:end], stored[name][first:end], rtol=1e-12, atol=0)
+        for name, values in ledger.known.items()
+    ):
+        return
+    if (shelf := ledger.shelf) is not None:
+        try:
+            further = known_values(ledger.settings.constraints, shelf.systems, end)
+        except InvalidValueError as error:
+            raise file.mismatch(
+                "a known value has changed, and cannot be worked out for a system that was added"
+            ) from error
+        shelf.set_known({name: np.append(own, further[name]) for name, own in ledger.known.items()})
+    ledger.unfinished.clear()
+    ledger.history.append(ledger.step("set_known"))
 
 
 def require_same_data(file: StudyFile, ledger: Ledger, simulator: Simulator) -> None:
@@ -59,10 +80,9 @@ def require_same_data(file: StudyFile, ledger: Ledger, simulator: Simulator) -> 
 
 def warn_if_systems_differ(ledger: Ledger, stored: Header, now: Header) -> None:
     """For the studies in which no replay can tell a parameter from a cache."""
-    if not ledger.supply.is_told and NOT_REPEATABLE not in ledger.findings.doubts:
+    if not ledger.supply.is_told and not never_repeats(ledger):
         return
-    used = {*np.flatnonzero(ledger.kernel.counts()).tolist(), *ledger.backlog.systems()}
-    if likely := [each for each in stored.suspects(now, sorted(used)) if each.is_likely]:
+    if likely := [each for each in stored.suspects(now, ledger.used()) if each.is_likely]:
         warn(
             GuaranteeWarning(
                 f"A system may have changed since the study file was made: {likely[0].change}. "

@@ -9,6 +9,7 @@ from simprune._errors import InvalidValueError
 from simprune._simulators.base import first_unacceptable, value_problem
 from simprune._simulators.streams import integer_seeds
 from simprune._state.ledger import Ledger
+from simprune._state.runs import Rows
 from simprune._tables import groups, names
 from simprune._tables.files import FileTable
 from simprune._tables.reducing import HOW_TO_REDUCE, Repeats, Shape
@@ -35,7 +36,10 @@ def require_external(ledger: Ledger) -> None:
 
 
 def seeds(ledger: Ledger, systems: Ints, replications: Ints) -> Ints:
-    return integer_seeds(*ledger.settings.streams, ledger.settings.founders, systems, replications)
+    settings = ledger.settings
+    distinct, codes = np.unique(systems, return_inverse=True)
+    streams = np.array([settings.stream(each) for each in distinct.tolist()], np.int64)[codes]
+    return integer_seeds(*settings.streams, settings.first_founders, streams, replications)
 
 
 def tell(ledger: Ledger, results: object, options: _tables.ReadOptions) -> int:
@@ -48,10 +52,14 @@ def tell(ledger: Ledger, results: object, options: _tables.ReadOptions) -> int:
     rows.require_as_asked()
     rows.read_values(options)
     fresh = rows.fresh()
-    systems, numbers = rows.systems[fresh], rows.numbers[fresh]
-    breaks = np.flatnonzero((np.diff(systems) != 0) | (np.diff(numbers) != 1)) + 1
-    for run in np.split(fresh, breaks) if len(fresh) else ():
-        ledger.backlog.add(int(rows.systems[run[0]]), int(rows.numbers[run[0]]), rows.values[run])
+    # A row that is told again may bring further outputs.
+    order = np.lexsort((rows.numbers, rows.systems))
+    breaks = (np.diff(rows.systems[order]) != 0) | (np.diff(rows.numbers[order]) != 1)
+    outputs = (*ledger.settings.columns, *rows.others)
+    values = np.column_stack([rows.values, *rows.others.values()])
+    for run in np.split(order, np.flatnonzero(breaks) + 1):
+        system, start = int(rows.systems[run[0]]), int(rows.numbers[run[0]])
+        ledger.runs.add(system, start, Rows(outputs, values[run]))
     if isinstance(table, FileTable):
         told_files.add(table.digest)
     return len(fresh)
@@ -80,6 +88,8 @@ class _Rows:
         self.systems = self._systems()
         self.numbers = self._whole("replication", 2**40)
         self.values = np.full((len(table), len(ledger.settings.columns)), np.nan)
+        #: The outputs that no constraint names.
+        self.others: dict[str, Floats] = {}
 
     def read_values(self, options: _tables.ReadOptions) -> None:
         table, ledger = self._table, self._ledger
@@ -91,6 +101,7 @@ class _Rows:
             self._advice_on_steps = f", and there may be a row per {shape.step!r}. {HOW_TO_REDUCE}"
         if shape.is_plain:
             self.values = table.numbers(ledger.settings.columns)
+            self.others = _tables.other_outputs(shape)
         else:
             self._reduce(shape)
         if (bad := first_unacceptable(self.values, ledger.settings)) is not None:
@@ -111,6 +122,7 @@ class _Rows:
                 f"{self._place(repeats.row)} conflicts with an earlier row. A replication has one "
                 f"result{advice}",
             ) from None
+        self.others = _tables.other_outputs(shape, runs)
         self._origins = groups.first_rows(runs)
         self.systems, self.numbers = self.systems[self._origins], self.numbers[self._origins]
 
@@ -165,9 +177,11 @@ class _Rows:
         earlier[order[repeats + 1]] = self.values[order[repeats]]
         for rows in np.split(order, np.flatnonzero(~same_system) + 1):
             numbers = self.numbers[rows]
-            for start, held in self._ledger.backlog.runs(int(self.systems[rows[0]])):
-                inside = rows[slice(*np.searchsorted(numbers, [start, start + len(held)]))]
-                earlier[inside] = held[self.numbers[inside] - start]
+            runs, system = self._ledger.runs, int(self.systems[rows[0]])
+            for held in runs.held(system, int(numbers[0])):
+                inside = rows[slice(*np.searchsorted(numbers, [held.start, held.stop]))]
+                values = runs.values(system, held.start, len(held))
+                earlier[inside] = values[self.numbers[inside] - held.start]
         return earlier
 
     def _systems(self) -> Ints:

@@ -1,6 +1,8 @@
 """What every simulator offers, and the ones that run inside the kernel."""
 
 import contextlib
+import dataclasses
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -8,6 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from simprune._asked.constraints import AtMost
 from simprune._asked.requests import Request
 from simprune._asked.settings import Settings
 from simprune._asked.systems import Systems
@@ -15,9 +18,12 @@ from simprune._errors import InvalidValueError, OutputError, SimulatorError
 from simprune._kernel import LARGEST_OBSERVATION, BadObservation, Goal, Kernel, Source
 from simprune._state.findings import DataDoubt
 from simprune._state.ledger import Ledger
+from simprune._state.runs import Rows
 from simprune._types import Bools, Floats, Ints
 
 KEPT = "All earlier work is kept; mend the simulator and make the same call again."
+#: 128 MiB of values. Simulators that can make so many are quick to make them again.
+MOST_KEPT = 2**24
 
 
 class Simulator(ABC):
@@ -27,6 +33,8 @@ class Simulator(ABC):
     can_simulate = True
     #: Whether it is a user's function, which may not be what it seems.
     runs_user_code = False
+    #: How many values of its runs a study keeps; None for all.
+    most_kept: int | None = None
     #: What to do about an incomplete call.
     advice = "Repeat the call to go on."
     #: What was made of a table, in a sentence.
@@ -39,8 +47,23 @@ class Simulator(ABC):
         self.settings = settings
 
     @abstractmethod
+    def rows(self, system: int, start: int, count: int) -> Rows:
+        """Those replications, run again, with every output."""
+
     def read(self, system: int, start: int, count: int) -> Floats:
-        """Those replications, run again, with one column per constraint."""
+        """The same, with the kernel's columns alone."""
+        return self.rows(system, start, count).values[:, : len(self.settings.columns)].copy()
+
+    def unit(self, replication: int) -> range:
+        """The replications that are run together with this one."""
+        return range(replication, replication + 1)
+
+    def at_hand(self, ledger: Ledger) -> Ints:
+        """By system, the count that it can reach without a new replication."""
+        counts = ledger.kernel.counts()
+        for system in ledger.with_runs_ahead():
+            counts[system] = ledger.runs.unbroken(system, int(counts[system]))
+        return counts
 
     def advice_on(self, ledger: Ledger, request: Request) -> str:
         """The advice for that request, which has just been left incomplete."""
@@ -74,10 +97,14 @@ def value_problem(value: float, settings: Settings, column: int) -> str:
     return f"is {value}, beyond the limit of {LARGEST_OBSERVATION}; use larger units"
 
 
+def acceptable(rows: Floats, settings: Settings) -> Bools:
+    low, high = np.transpose(settings.column_ranges)
+    return np.asarray((low <= rows) & (rows <= high))
+
+
 def first_unacceptable(rows: Floats, settings: Settings) -> tuple[int, int] | None:
     """The row and column of the first value that the kernel would refuse."""
-    low, high = np.transpose(settings.column_ranges)
-    bad = np.argwhere(~((low <= rows) & (rows <= high)))
+    bad = np.argwhere(~acceptable(rows, settings))
     return (int(bad[0, 0]), int(bad[0, 1])) if len(bad) else None
 
 
@@ -102,6 +129,9 @@ class Model(ABC):
 
     def _source(self, settings: Settings) -> Source:
         raise NotImplementedError
+
+    def _output_names(self) -> Sequence[str]:
+        return ()
 
     def _priced(self, columns: Sequence[str]) -> list[dict[str, Any]] | None:
         """Each system's values of these, if the model knows them apart from its systems."""
@@ -129,12 +159,16 @@ class SourceSimulator(Simulator):
     source: Source
 
     def read(self, system: int, start: int, count: int) -> Floats:
-        out = np.empty((count, len(self.settings.columns)))
-        try:
-            self.source.read(system, start, out.reshape(-1))
-        except ValueError as error:
-            raise InvalidValueError(f"The data have run out: {error}.") from None
-        return out
+        return read_source(self.source, self.settings.columns, system, start, count).values
+
+
+def read_source(source: Source, names: Sequence[str], system: int, start: int, count: int) -> Rows:
+    out = np.empty((count, len(names)))
+    try:
+        source.read(system, start, out.reshape(-1))
+    except ValueError as error:
+        raise InvalidValueError(f"The data have run out: {error}.") from None
+    return Rows(names, out)
 
 
 class NativeSimulator(SourceSimulator):
@@ -143,6 +177,16 @@ class NativeSimulator(SourceSimulator):
         self.kind = model._kind
         self.source = model._source(settings)
         self._model = model
+
+    def rows(self, system: int, start: int, count: int) -> Rows:
+        return read_source(*self._with_every_output, system, start, count)
+
+    @functools.cached_property
+    def _with_every_output(self) -> tuple[Source, Sequence[str]]:
+        names = tuple(dict.fromkeys([*self.settings.columns, *self._model._output_names()]))
+        constraints = tuple(AtMost(name, 1) for name in names)
+        settings = dataclasses.replace(self.settings, constraints=constraints)
+        return self._model._source(settings), names
 
     def identity(self) -> dict[str, Any]:
         return {**super().identity(), **self._model._parameters(self.settings.founders)}

@@ -10,8 +10,9 @@ from simprune._asked.settings import Settings
 from simprune._asked.systems import Systems
 from simprune._errors import MissingExtraError, SimulatorError
 from simprune._kernel import Source
+from simprune._state.runs import Rows
 
-from .base import SourceSimulator
+from .base import MOST_KEPT, Simulator, SourceSimulator, read_source
 from .python import PlainSimulator, require_signature
 from .system_table import SystemTable
 
@@ -50,20 +51,26 @@ class CompiledSimulator(SourceSimulator):
     # The streams are those of the same function run as plain Python.
     kind = PlainSimulator.kind
     runs_user_code = True
+    most_kept = MOST_KEPT
 
     def __init__(self, bridge: Any, systems: Systems, settings: Settings) -> None:
         super().__init__(systems, settings)
         table = SystemTable.of(systems.items)
-        callback = bridge.callback(table, settings.columns)
+        callback, self._names = bridge.callback(table, settings.columns)
         self.source = Source.compiled(
             callback.address,
             table.rows.ctypes.data,
             (callback, table),
-            len(systems),
-            len(settings.columns),
-            settings.streams,
+            self._names,
+            settings.seed,
+            [settings.stream(system) for system in range(len(systems))],
         )
         self._jitted, self._table = bridge.jitted, table
+
+    def rows(self, system: int, start: int, count: int) -> Rows:
+        return read_source(self.source, self._names, system, start, count)
+
+    read = Simulator.read
 
     def bad_value(self, system: int, replication: int, column: int, value: float) -> SimulatorError:
         """Compiled code cannot say why it failed, so the replication is run again from Python."""

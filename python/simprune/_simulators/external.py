@@ -1,11 +1,9 @@
 """Simulators that are not in this process: their results are told, or they are not at hand."""
 
-import numpy as np
-
 from simprune._asked.requests import Request
 from simprune._errors import InvalidValueError
 from simprune._state.ledger import TOLD, Ledger
-from simprune._types import Floats
+from simprune._state.runs import Rows
 
 from . import shortfall
 from .base import Simulator
@@ -18,19 +16,11 @@ class ToldSimulator(Simulator):
     can_simulate = False
     advice = "Run what ask() lists, tell() the results, and repeat the call."
 
-    def __init__(self, ledger: Ledger) -> None:
-        super().__init__(ledger.systems, ledger.settings)
-        self._backlog = ledger.backlog
-
     def advice_on(self, ledger: Ledger, request: Request) -> str:
         return f"{shortfall.of_told(ledger)} {self.advice}".lstrip()
 
-    def read(self, system: int, start: int, count: int) -> Floats:
-        rows = self._backlog.read(system, start, count, len(self.settings.columns))
-        if len(missing := np.flatnonzero(np.isnan(rows[:, 0]))):
-            place = self.place(system, start + int(missing[0]))
-            raise InvalidValueError(f"No result has been told for {place}.")
-        return rows
+    def rows(self, system: int, start: int, count: int) -> Rows:
+        raise InvalidValueError(f"No result has been told for {self.place(system, start)}.")
 
 
 class MissingSimulator(Simulator):
@@ -43,12 +33,16 @@ class MissingSimulator(Simulator):
         super().__init__(ledger.systems, ledger.settings)
         self.kind = ledger.kind
 
-    def read(self, system: int, start: int, count: int) -> Floats:
+    def rows(self, system: int, start: int, count: int) -> Rows:
         raise InvalidValueError(
-            "The study was opened without its simulator, so it cannot repeat observations. "
-            "Use Study.open(path, simulator)."
+            f"The study file does not hold {self.place(system, start)}, and the study was opened "
+            "without its simulator. Use Study.open(path, simulator)."
         )
 
 
 def stand_in(ledger: Ledger) -> Simulator:
-    return ToldSimulator(ledger) if ledger.supply.is_told else MissingSimulator(ledger)
+    return (
+        ToldSimulator(ledger.systems, ledger.settings)
+        if ledger.supply.is_told
+        else MissingSimulator(ledger)
+    )

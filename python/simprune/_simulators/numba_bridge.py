@@ -15,12 +15,13 @@ from numba.extending import intrinsic
 from simprune import _validate
 from simprune._errors import InvalidTypeError, InvalidValueError
 
-from . import numba_checks
+from . import dict_keys, numba_checks
 from .numba_checks import BITS, GENERATOR
 from .system_table import SystemTable
 
 # The second is no NumbaError in the versions that have it.
 _CANNOT_COMPILE = errors.NumbaError, getattr(errors, "UnsupportedBytecodeError", errors.NumbaError)
+_NUMBERS = types.Integer, types.Float, types.Boolean
 _SIGNATURE = types.void(
     types.voidptr, types.intp, types.CPointer(types.uintp), types.CPointer(types.float64)
 )
@@ -88,9 +89,10 @@ def _forget_python_error(_: Any) -> Any:
 class Bridge:
     def __init__(self, function: Callable[..., Any]) -> None:
         self.jitted = numba_checks.with_checked_indices(function, nogil=True)
-        self._callbacks: dict[object, Any] = {}
+        self._callbacks: dict[object, tuple[Any, tuple[str, ...]]] = {}
 
-    def callback(self, table: SystemTable, names: tuple[str, ...]) -> Any:
+    def callback(self, table: SystemTable, names: tuple[str, ...]) -> tuple[Any, tuple[str, ...]]:
+        """With the names of the values that it writes: these, and then the other outputs."""
         key = (table.rows.dtype, table.form, table.named, names)
         if key not in self._callbacks:
             try:
@@ -102,13 +104,15 @@ class Bridge:
                 ) from error
         return self._callbacks[key]
 
-    def _compile(self, table: SystemTable, names: tuple[str, ...]) -> Any:
+    def _compile(self, table: SystemTable, names: tuple[str, ...]) -> tuple[Any, tuple[str, ...]]:
         numba_checks.require_known_numba()
         arguments = (numba.typeof(table.item(0)), GENERATOR)
         self.jitted.compile(arguments)
         compiled = self.jitted.overloads[arguments]
         numba_checks.refuse_generator_in_object_mode(compiled, set())
         guard, values = _reader(compiled.signature.return_type, names)
+        others = _other_outputs(compiled.signature.return_type, self.jitted.py_func, names)
+        values += others.values()
         fields = [f"record[{name!r}]" for name in table.rows.dtype.names or ()]
         system = {"record": "record", "tuple": f"({', '.join(fields)},)", "single": fields[0]}
         system["named"] = f"named({', '.join(fields)})"
@@ -121,6 +125,7 @@ class Bridge:
             "model": self.jitted,
             "generator": _generator,
             "float64": np.float64,
+            "nan": np.nan,
             "keep_alive": _keep_alive,
             "forget_python_error": _forget_python_error,
         }
@@ -132,7 +137,26 @@ class Bridge:
         )
         exec(source, scope)
         scope["compiled_fill"] = numba.njit(scope["fill"])
-        return numba.cfunc(_SIGNATURE)(scope["replicate"])
+        return numba.cfunc(_SIGNATURE)(scope["replicate"]), (*names, *others)
+
+
+def _other_outputs(result: Any, function: Any, names: tuple[str, ...]) -> dict[str, str]:
+    """An expression for each number of the result that no constraint names."""
+    kinds: dict[str, Any] = {}
+    if isinstance(result, types.Optional):
+        return _other_outputs(result.type, function, names)
+    if isinstance(result, types.DictType):
+        if result.key_type == types.unicode_type and isinstance(result.value_type, _NUMBERS):
+            keys = [key for key in dict_keys.written_in(function) if key not in names]
+            return {key: f"result[{key!r}] if {key!r} in result else nan" for key in keys}
+    elif isinstance(result, types.LiteralStrKeyDict | types.BaseNamedTuple):
+        kinds = dict(zip(result.fields, result.types, strict=True))
+    by_name = isinstance(result, types.LiteralStrKeyDict)
+    return {
+        name: f"result[{name if by_name else position!r}]"
+        for position, (name, kind) in enumerate(kinds.items())
+        if name not in names and isinstance(kind, _NUMBERS)
+    }
 
 
 def _reader(result: Any, names: tuple[str, ...]) -> tuple[str, list[str]]:

@@ -1,6 +1,7 @@
-"""Picks the constraints' values out of what a Python simulator returns."""
+"""Picks the numbers out of what a Python simulator returns."""
 
 import array
+import contextlib
 import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from simprune import _units, _validate
 from simprune._asked.systems import is_frame
 from simprune._errors import SimpruneError
+from simprune._state.runs import Rows
 from simprune._types import Floats
 
 
@@ -53,6 +55,33 @@ def row(result: Any, names: tuple[str, ...]) -> Sequence[float]:
     return [_column(value, name, 1).item() for value, name in zip(values, names, strict=True)]
 
 
+def numbers_of(result: Any, names: tuple[str, ...]) -> dict[str, float]:
+    """One replication's values of `names`, and then its other outputs that are numbers."""
+    found = dict(zip(names, row(result, names), strict=True))
+    return found | {name: column.item() for name, column in _others(result, names, 1).items()}
+
+
+def block(result: Any, names: tuple[str, ...], count: int) -> Rows:
+    """`count` replications, with the other outputs that have a number for each."""
+    values, others = _block(result, names, count), _others(result, names, count)
+    joined = np.column_stack([values, *others.values()]) if others else values
+    return Rows((*names, *others), joined)
+
+
+def _others(result: Any, names: tuple[str, ...], count: int) -> dict[str, Floats]:
+    """No constraint names them, so what is not a number is passed over."""
+    found = {}
+    for name, values in (_named(result) or {}).items():
+        if str(name) in names:
+            continue
+        # A list of waits is no output in the runs where it happens to have one item.
+        is_list = isinstance(values, list | tuple) or getattr(values, "ndim", 0) > 0
+        if values is not None and not (count == 1 and is_list and not is_frame(result)):
+            with contextlib.suppress(Exception):
+                found[str(name)] = _column(values, str(name), count)
+    return found
+
+
 def _floats(values: Sequence[Any]) -> Sequence[float]:
     # pint itself converts a ratio to a float, and refuses any other quantity.
     if not _units.BARE.issuperset(map(type, values)) and _units.remedy(
@@ -62,8 +91,7 @@ def _floats(values: Sequence[Any]) -> Sequence[float]:
     return array.array("d", values)
 
 
-def block(result: Any, names: tuple[str, ...], count: int) -> Floats:
-    """`count` replications, as a new array of shape (count, constraints)."""
+def _block(result: Any, names: tuple[str, ...], count: int) -> Floats:
     out = np.empty((count, len(names)))
     columns = _by_name(result, names)
     if columns is None and type(result) is tuple and len(result) == len(names) != count:
@@ -88,21 +116,22 @@ def _is_sequence(result: object) -> bool:
     return not isinstance(result, str | bytes | set | frozenset) and np.iterable(result)
 
 
-def _by_name(result: Any, names: tuple[str, ...]) -> list[Any] | None:
+def _named(result: Any) -> Mapping[Any, Any] | None:
     if isinstance(result, np.ndarray) and result.dtype.names is None:
         return None
-    named: Mapping[Any, Any] | None
     if is_frame(result):
-        named = {column: result[column] for column in result.columns}
-    elif isinstance(result, np.ndarray | np.void):
-        named = {field: result[field] for field in result.dtype.names or ()}
-    elif hasattr(result, "_asdict"):
-        named = result._asdict()
-    elif dataclasses.is_dataclass(result):
-        named = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
-    else:
-        named = _validate.as_mapping(result)
-    if named is None:
+        return {column: result[column] for column in result.columns}
+    if isinstance(result, np.ndarray | np.void):
+        return {field: result[field] for field in result.dtype.names or ()}
+    if hasattr(result, "_asdict"):
+        return dict(result._asdict())
+    if dataclasses.is_dataclass(result):
+        return {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    return _validate.as_mapping(result)
+
+
+def _by_name(result: Any, names: tuple[str, ...]) -> list[Any] | None:
+    if (named := _named(result)) is None:
         return None
     for name in names:
         if name not in named:

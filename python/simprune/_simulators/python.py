@@ -3,11 +3,9 @@
 import bisect
 import functools
 import inspect
-import signal
 import threading
-import traceback
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -15,11 +13,11 @@ import numpy as np
 from simprune._asked.settings import Settings
 from simprune._asked.systems import Systems
 from simprune._errors import InvalidTypeError, OutputError, SimulatorError
-from simprune._types import Floats
+from simprune._state.runs import Rows, RunStore
 from simprune._validate import show
 
-from . import originals, outputs
-from .base import KEPT, Simulator
+from . import interrupts, originals, outputs
+from .base import KEPT, MOST_KEPT, Simulator
 from .streams import Streams
 
 _LARGEST_BLOCK = 8192
@@ -51,13 +49,6 @@ def require_signature(function: object, *parameters: str) -> None:
             f"The simulator takes {signature}, but will be called as f({', '.join(parameters)}). "
             "A plain simulator is f(system, rng); one marked @sp.vectorized is f(system, rng, n)."
         ) from None
-
-
-def _came_from_a_signal(exit: SystemExit) -> bool:
-    """A handler that ends the program runs inside whatever replication is under way."""
-    handlers = [signal.getsignal(number) for number in signal.valid_signals()]
-    codes = {getattr(getattr(each, "func", each), "__code__", None) for each in handlers}
-    return any(frame.f_code in codes for frame, _ in traceback.walk_tb(exit.__traceback__))
 
 
 class Vectorized:
@@ -113,20 +104,14 @@ class PythonSimulator(Simulator):
         return streams
 
     @abstractmethod
-    def unit(self, replication: int) -> range:
-        """The replications that are run together with this one."""
+    def run_unit(self, runs: RunStore, streams: Streams, system: int, start: int) -> int:
+        """Puts the replications from `start` to the end of its unit in `runs`; returns that end."""
 
-    @abstractmethod
-    def run_unit(self, streams: Streams, system: int, start: int) -> Floats:
-        """The replications from `start` to the end of its unit."""
-
-    def read(self, system: int, start: int, count: int) -> Floats:
-        out, done, streams = np.empty((count, len(self.settings.columns))), 0, self.streams()
-        while done < count:
-            rows = self.run_unit(streams, system, start + done)[: count - done]
-            out[done : done + len(rows)] = rows
-            done += len(rows)
-        return out
+    def rows(self, system: int, start: int, count: int) -> Rows:
+        runs, streams, position = RunStore(self.settings.columns), self.streams(), start
+        while position < start + count:
+            position = self.run_unit(runs, streams, system, position)
+        return runs.rows(system, start, count)
 
     def place_of_unit(self, system: int, replication: int) -> str:
         unit = self.unit(replication)
@@ -135,7 +120,8 @@ class PythonSimulator(Simulator):
         return f"{self.systems.describe(system)}, replications {unit.start} to {unit.stop - 1}"
 
     def _raised(self, system: int, replication: int, error: BaseException) -> SimulatorError:
-        if isinstance(error, SystemExit) and _came_from_a_signal(error):
+        interrupts.raise_again()
+        if isinstance(error, SystemExit) and interrupts.came_from_a_signal(error):
             raise error
         detail = f"it called sys.exit({error.code!r})" if isinstance(error, SystemExit) else error
         message = (
@@ -159,27 +145,32 @@ class PlainSimulator(PythonSimulator):
         require_signature(function, "system", "rng")
         super().__init__(function, systems, settings)
 
-    def unit(self, replication: int) -> range:
-        return range(replication, replication + 1)
-
     def result(self, streams: Streams, system: int, replication: int) -> object:
         try:
-            return self._function(self._items[system], streams.at(system, replication))
+            result = self._function(self._items[system], streams.at(system, replication))
         except (Exception, SystemExit) as error:
             raise self._raised(system, replication, error) from error
+        if interrupts.raised:
+            interrupts.raise_again()
+        return result
 
-    def row(self, result: object, system: int, replication: int) -> Sequence[float]:
+    def numbers_of(self, result: object, system: int, replication: int) -> dict[str, float]:
+        """For a result that the kernel cannot read itself."""
         try:
-            return outputs.row(result, self.settings.columns)
+            return outputs.numbers_of(result, self.settings.columns)
         except outputs.UnusableOutput as error:
             raise self._unusable(system, replication, error) from error.__cause__
 
-    def run_unit(self, streams: Streams, system: int, start: int) -> Floats:
-        return np.array(self.row(self.result(streams, system, start), system, start), ndmin=2)
+    def run_unit(self, runs: RunStore, streams: Streams, system: int, start: int) -> int:
+        result = self.result(streams, system, start)
+        if not runs.store.add_result(system, start, result):
+            runs.store.add_result(system, start, self.numbers_of(result, system, start))
+        return start + 1
 
 
 class VectorizedSimulator(PythonSimulator):
     kind = "vectorized"
+    most_kept = MOST_KEPT
 
     def unit(self, replication: int) -> range:
         if replication >= _BLOCK_ENDS[-1]:
@@ -188,14 +179,17 @@ class VectorizedSimulator(PythonSimulator):
         index = bisect.bisect(_BLOCK_ENDS, replication)
         return range(_BLOCK_ENDS[index - 1], _BLOCK_ENDS[index])
 
-    def run_unit(self, streams: Streams, system: int, start: int) -> Floats:
+    def run_unit(self, runs: RunStore, streams: Streams, system: int, start: int) -> int:
         unit = self.unit(start)
         try:
             rng = streams.at(system, unit.start)
             result = self._function(self._items[system], rng, len(unit))
         except (Exception, SystemExit) as error:
             raise self._raised(system, start, error) from error
+        interrupts.raise_again()
         try:
-            return outputs.block(result, self.settings.columns, len(unit))[start - unit.start :]
+            names, values = outputs.block(result, self.settings.columns, len(unit))
         except outputs.UnusableOutput as error:
             raise self._unusable(system, start, error) from error.__cause__
+        runs.add(system, start, Rows(names, values[start - unit.start :]))
+        return unit.stop

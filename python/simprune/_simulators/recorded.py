@@ -1,5 +1,6 @@
 """Replications that were run beforehand."""
 
+import functools
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -15,6 +16,7 @@ from simprune._errors import InvalidValueError
 from simprune._kernel import Source
 from simprune._state.findings import DataDoubt
 from simprune._state.ledger import Ledger
+from simprune._state.runs import Rows
 from simprune._tables import dependence, groups
 from simprune._tables.recording import Recording, Runs, factor_names
 from simprune._types import Floats, Ints
@@ -33,7 +35,7 @@ class RecordedSimulator(SourceSimulator):
         flat, width = np.require(runs.values, requirements=["C", "A"]), runs.values.shape[1]
         self.source = Source.recorded(flat.reshape(-1), runs.offsets, width, range(width))
         self._values, self._offsets = flat, np.asarray(runs.offsets, dtype=np.int64)
-        self._lengths = np.diff(runs.offsets)
+        self._data, self._lengths = data, np.diff(runs.offsets)
         self.data_doubts = [] if runs.seeds is None else self._doubts(runs)
         if runs.origin:
             count, by = len(systems), ", ".join(map(str, data._factors()))
@@ -42,6 +44,18 @@ class RecordedSimulator(SourceSimulator):
                 f"Read {runs.origin}: {count:,} system{'s' * (count > 1)}{f' by {by}' * bool(by)}, "
                 f"{shortfall.replications(self._lengths)}{' each' * (count > 1)}{runs.method}."
             )
+
+    def rows(self, system: int, start: int, count: int) -> Rows:
+        values, first = self.read(system, start, count), self._offsets[system] + start
+        others = [column[first : first + count] for column in self._others.values()]
+        return Rows((*self.settings.columns, *self._others), np.column_stack([values, *others]))
+
+    @functools.cached_property
+    def _others(self) -> dict[str, Floats]:
+        return self._data._other_outputs(self.settings.columns)
+
+    def at_hand(self, ledger: Ledger) -> Ints:
+        return self._lengths
 
     def advice_on(self, ledger: Ledger, request: Request) -> str:
         return shortfall.of_recorded(ledger, request, self.source, self._lengths) or self.advice

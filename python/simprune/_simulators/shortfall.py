@@ -75,8 +75,8 @@ def of_told(ledger: Ledger) -> str:
     """Empty unless results wait behind one that is missing."""
     missing = {
         system: gaps[0].start
-        for system in sorted(ledger.backlog.systems())
-        if (gaps := ledger.backlog.gaps(system, 0)[0])
+        for system in ledger.with_runs_ahead()
+        if (gaps := ledger.runs.gaps(system, ledger.kernel.count(system))[0])
     }
     if not missing:
         return ""

@@ -25,7 +25,7 @@ class _Address(ISpawnableSeedSequence):
     """Stands in for the replication's SeedSequence, which is built only if the simulator asks."""
 
     def __init__(self, settings: Settings) -> None:
-        (self.entropy, self.sharing), self.founders = settings.streams, settings.founders
+        (self.entropy, self.sharing), self.founders = settings.streams, settings.first_founders
         self.stream = self.replication = 0
         self.sequence: np.random.SeedSequence | None = None
         #: Whether the stream was used in a way that does not move its counter.
@@ -79,7 +79,8 @@ class Streams:
     """
 
     def __init__(self, settings: Settings) -> None:
-        self._address = _Address(settings)
+        self._address, self._stream_of = _Address(settings), settings.stream
+        self._system = -1
         self._bits = Philox(self._address)
         self._rng = np.random.Generator(self._bits)
         self._key, self._counter = [settings.seed, 0], [0, 0, 0, 0]
@@ -94,7 +95,9 @@ class Streams:
 
     def at(self, system: int, replication: int) -> np.random.Generator:
         address = self._address
-        address.stream = self._key[1] = 0 if system < address.sharing else system
+        if system != self._system:
+            address.stream = self._key[1] = self._stream_of(system)
+            self._system = system
         address.replication = self._counter[3] = replication
         address.sequence, address.was_used = None, False
         self._bits.state = self._state

@@ -1,6 +1,6 @@
 """What a study has learnt about its simulator, apart from the observations themselves."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,8 +14,8 @@ DataDoubt = tuple[str, str | None, list[int]]
 class Findings:
     #: The kinds of doubt that the spot checks have raised.
     doubts: set[str] = field(default_factory=set)
-    #: Replication 0 of a few systems, kept under `batch`, where an observation costs many.
-    first_replications: dict[int, list[float]] = field(default_factory=dict)
+    #: The outputs that differed when a replication was run again.
+    unrepeatable: set[str] = field(default_factory=set)
     #: Whether the last call that simulated ended in a failed replication.
     has_failed: bool = False
     #: The NumPy that is known to give the stored observations.
@@ -25,15 +25,11 @@ class Findings:
     #: What speaks against the recorded data that were last at hand.
     data_doubts: list[DataDoubt] = field(default_factory=list)
 
-    def note_first(self, system: int, systems: int, row: Sequence[float]) -> None:
-        if not self.first_replications or system in (systems // 2, systems - 1):
-            self.first_replications[system] = [float(value) for value in row]
-
     def to_tallies(self, made_with_numpy: str) -> dict[str, Any]:
         """Only what there is to tell."""
         tallies = {
             "spot_check_doubts": sorted(self.doubts),
-            "first_replications": list(self.first_replications.items()),
+            "unrepeatable": sorted(self.unrepeatable),
             "simulator_failed": self.has_failed,
             "replayed_with_numpy": self.numpy != made_with_numpy and self.numpy,
             "data_doubts": self.data_doubts,
@@ -42,7 +38,7 @@ class Findings:
 
     def load(self, tallies: Mapping[str, Any], made_with_numpy: str) -> None:
         self.doubts.update(tallies.get("spot_check_doubts", ()))
-        self.first_replications.update(tallies.get("first_replications", ()))
+        self.unrepeatable.update(tallies.get("unrepeatable", ()))
         self.data_doubts = list(map(tuple, tallies.get("data_doubts", ())))
         self.has_failed = tallies.get("simulator_failed", False)
         self.numpy = tallies.get("replayed_with_numpy", made_with_numpy)

@@ -2,8 +2,7 @@
 
 import dataclasses
 import json
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,8 +15,8 @@ from simprune._asked.systems import Systems
 from simprune._kernel import Kernel, Run
 from simprune._types import Bools, Floats, FrozenDict, Ints
 
-from .backlog import Backlog
 from .findings import Findings
+from .runs import RunStore
 
 TOLD = "external"
 VERDICT_FIELDS = ("lower", "upper", "last")
@@ -27,7 +26,7 @@ VERDICT_FIELDS = ("lower", "upper", "last")
 class Supply:
     """How a kind of simulator supplies replications. A study file tells this without it."""
 
-    #: They come by `tell`, and are all kept, since they cannot be run again.
+    #: They come by `tell`, and cannot be run again.
     is_told: bool = False
     #: They exist already, so reading ahead runs none, and they can run out.
     is_recorded: bool = False
@@ -44,7 +43,8 @@ class Ledger:
     #: The kind of simulator, which decides the random streams.
     kind: str
     kernel: Kernel
-    backlog: Backlog
+    #: It also has the runs of the systems on the shelf.
+    runs: RunStore
     active: Bools
     history: list[Step] = dataclasses.field(default_factory=list)
     #: Systems whose first replication took nothing from its `rng`.
@@ -64,9 +64,9 @@ class Ledger:
         cls, settings: Settings, systems: Systems, kind: str, known: Mapping[str, Floats]
     ) -> "Ledger":
         kernel = settings.new_kernel(len(systems))
-        backlog = Backlog(keep_consumed=Supply.of(kind).is_told)
-        ledger = cls(settings, systems, kind, kernel, backlog, np.ones(len(systems), np.bool_))
-        ledger._set_known(known)
+        runs = RunStore(settings.columns)
+        ledger = cls(settings, systems, kind, kernel, runs, np.ones(len(systems), np.bool_))
+        ledger.set_known(known)
         return ledger
 
     @property
@@ -85,7 +85,25 @@ class Ledger:
     @property
     def simulated(self) -> int:
         discarded = 0 if self.supply.is_recorded else self.kernel.discarded
-        return self.kernel.total + self.backlog.unconsumed(self.kernel) + discarded
+        return self.kernel.total + int(self.runs.ahead(self.kernel).sum()) + discarded
+
+    @property
+    def excluded(self) -> list[int]:
+        """The systems that `exclude` has set aside, and that have not come back."""
+        found: set[int] = set()
+        for step in self.history:
+            if step.call in ("exclude", "restore"):
+                found = found.union(step.systems) if step.systems else set()
+        return sorted(each for each in found if each < len(self.active) and not self.active[each])
+
+    def used(self, first: int = 0) -> list[int]:
+        """The systems from `first` on that have had a run."""
+        has_runs = self.kernel.counts() + self.runs.ahead(self.kernel) > 0
+        return [*map(int, first + np.flatnonzero(has_runs[first:]))]
+
+    def with_runs_ahead(self) -> list[int]:
+        """The systems with runs that are held and not consumed."""
+        return [*map(int, np.flatnonzero(self.runs.ahead(self.kernel)))]
 
     def field(self, name: str, constraint: str) -> Floats:
         """One of the kernel's quantities, for every system."""
@@ -96,13 +114,11 @@ class Ledger:
         low, high = self.field("low", constraint), self.field("high", constraint)
         return np.minimum(low, high), np.maximum(low, high)
 
-    def first_observation(self, system: int) -> Floats:
-        """By output, of a system that has one."""
+    def first_observation(self, system: int) -> Floats | None:
+        """By column, of a system that has one; None if the kernel's state does not tell it."""
+        if self.settings.columns != self.settings.output_names:
+            return None
         return np.array([self.field("first", name)[system] for name in self.settings.output_names])
-
-    def note_first_replication(self, system: int, row: Sequence[float]) -> None:
-        if self.settings.batch > 1 and all(map(math.isfinite, row)):
-            self.findings.note_first(system, self.settings.founders, row)
 
     def calls(self) -> list[Step]:
         """The steps that may have taken replications."""
@@ -140,7 +156,7 @@ class Ledger:
         """`systems` begin with the present ones, and `known` has the values of the others."""
         first, values = len(self.systems), self.known
         self.kernel.grow(len(systems))
-        self._set_known({name: np.concatenate([values[name], known[name]]) for name in values})
+        self.set_known({name: np.concatenate([values[name], known[name]]) for name in values})
         self.systems = systems
         self.active = np.concatenate([self.active, np.ones(len(systems) - first, np.bool_)])
         if self.shelf is not None:
@@ -155,7 +171,7 @@ class Ledger:
             stored.findings,
             stored.unfinished,
         )
-        self.kernel.discarded = stored.kernel.discarded
+        self.kernel.discarded, self.runs = stored.kernel.discarded, stored.runs
         self._take_from(stored, 0)
         self.set_tolerances(tolerances)
 
@@ -167,9 +183,6 @@ class Ledger:
             self.kernel.load(position, first, other.kernel.dump(position, first, end))
         self.active[first:end] = other.active[first:end]
         self.drew_nothing.update(each for each in other.drew_nothing if first <= each < end)
-        for system, start, rows in other.backlog:
-            if first <= system < end:
-                self.backlog.add(system, start, rows)
         for key in self._earlier_verdicts.keys() & other._earlier_verdicts.keys():
             counts, fields = (
                 np.concatenate([ours[:first], theirs[first:end]])
@@ -218,6 +231,6 @@ class Ledger:
         columns = list(map(self.kernel.stored_fields(position).index, VERDICT_FIELDS))
         return self.kernel.dump(position, 0, systems).reshape(systems, -1), columns
 
-    def _set_known(self, known: Mapping[str, Floats]) -> None:
+    def set_known(self, known: Mapping[str, Floats]) -> None:
         for name, values in known.items():
             self.kernel.set_known(self.settings.position(name), np.asarray(values, np.float64))

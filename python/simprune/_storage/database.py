@@ -20,7 +20,7 @@ from simprune._errors import StudyFileError
 from .lock import WriterLock, can_lock
 
 APPLICATION_ID = int.from_bytes(b"SPRN")
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _PATIENCE_SECONDS = 30
 _BUSY = (
     "Another study is writing to it. Wait for that one to end or close it, or use "

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from simprune._asked import encoding
 from simprune._asked.constraints import Constraint
 from simprune._asked.settings import Settings, without_function
 from simprune._asked.systems import Systems
@@ -17,7 +18,7 @@ from simprune._state.ledger import Ledger
 from simprune._types import Floats
 from simprune._validate import show
 
-from . import encoding, traits
+from . import traits
 from .database import Database
 
 _MOST_SUSPECTS = 12
@@ -89,6 +90,10 @@ class Header:
                 encoded[key] = [*before, *encoded[key][self.count :]]
         return dataclasses.replace(self, encoded_systems=encoded)
 
+    def with_known(self, known: Mapping[str, Floats]) -> "Header":
+        values = {name: each.tolist() for name, each in known.items()}
+        return dataclasses.replace(self, encoded_systems={**self.encoded_systems, "known": values})
+
     def differences(self, new: "Header") -> Iterator[str]:
         """Open-ended bounds allow other tolerances, and more or fewer added systems."""
         for field in dataclasses.fields(Settings):
@@ -106,19 +111,9 @@ class Header:
                 yield f"the simulator's {name} was {before!r} and is now {now!r}"
                 break
         yield from self._system_differences(new.encoded_systems)
-        yield from self.known_differences(new.known, 0)
-
-    def known_differences(self, known: Mapping[str, Floats], first: int) -> Iterator[str]:
-        """`known` has values from the system `first` on."""
-        for name, values in self.known.items():
-            pairs = zip(values[first:], known.get(name, ()), strict=False)
-            for index, (old, fresh) in enumerate(pairs, start=first):
-                if abs(old - fresh) > 1e-12 * abs(old):
-                    yield f"the known {name!r} of system {index} was {old} and is now {fresh}"
-                    break
 
     def _essence(self, constraint: Constraint) -> object:
-        """Known values are compared one by one, however they are given."""
+        """Known values may change, since no run depends on them."""
         tolerance = None if self.settings.is_open_ended else constraint.tolerance
         known = constraint.known is not None
         return (
@@ -133,6 +128,8 @@ class Header:
     def suspects(self, new: "Header", used: Iterable[int]) -> list[Suspect]:
         """Of the `used` systems, a few for each trait that has changed, the likeliest first."""
         before, now = (each.encoded_systems.get("traits") or [] for each in (self, new))
+        if not before and not now:
+            before, now = self._spellings(new), new._spellings(self)
         by_trait: dict[tuple[str, bool], list[Suspect]] = {}
         for system in (each for each in used if each < min(len(before), len(now))):
             for path, old, fresh in _changes(before[system], now[system]):
@@ -148,6 +145,23 @@ class Header:
             for suspect in (group[0], group[len(group) // 2], group[-1]):
                 chosen.setdefault(suspect.system, suspect)
         return list(chosen.values())[:_MOST_SUSPECTS]
+
+    def _spellings(self, other: "Header") -> list[traits.Traits]:
+        """Plain data that are equal may still differ to a model, as 1, 1.0 and True do."""
+        ours, theirs = (each.encoded_systems["items"] for each in (self, other))
+        if ours is None and theirs is None:
+            return []
+        ours, theirs = ours or range(self.count), theirs or range(other.count)
+        return (
+            [
+                {}
+                if encoding.key(one) == encoding.key(two)
+                else {"the value": f"written {_shown(one)}"}
+                for one, two in zip(ours, theirs, strict=False)
+            ]
+            if repr(ours) != repr(theirs)
+            else []
+        )
 
     def _system_differences(self, new: Mapping[str, Any]) -> Iterator[str]:
         count, settings = self.count, self.settings

@@ -17,6 +17,7 @@ from simprune._asked.settings import Settings
 from simprune._errors import InvalidTypeError, StudyFileError, StudyMismatchError
 from simprune._kernel import __version__
 from simprune._state.ledger import Ledger
+from simprune._state.runs import Rows, RunStore
 from simprune._types import Bools, Floats, Ints
 from simprune._validate import show
 
@@ -25,19 +26,17 @@ from .header import Header
 from .layout import VERSION_1_FIELDS, Layout, fields_of
 
 _SYSTEMS_PER_ROW = 64
-#: A file of version 1 stays one for as long as it is asked nothing else.
-_VERSION_1_CALLS = {"check", "tighten", "frontier", "prune", "restore"}
 _TABLES = {
     "meta": "key TEXT PRIMARY KEY",
     "history": "position INTEGER PRIMARY KEY",
     "state": "first INTEGER PRIMARY KEY",
-    "replications": "system INTEGER NOT NULL, start INTEGER NOT NULL",
+    "runs": "position INTEGER PRIMARY KEY",
 }
 
 
-def checked_path(path: Any) -> Path:
+def checked_path(path: Any, name: str = "path") -> Path:
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-        raise InvalidTypeError(f"path must be the name of a file, not {show(path)}.")
+        raise InvalidTypeError(f"{name} must be the name of a file, not {show(path)}.")
     return Path(path).expanduser().resolve()
 
 
@@ -51,10 +50,10 @@ class StudyFile:
             settings = Settings.from_plain(implied | meta["settings"])
             self._constraints = meta["settings"]["constraints"]
             self.header = Header(settings, meta["simulator"], meta["systems"])
-            self._is_version_1 = connection.execute("PRAGMA user_version").fetchone()[0] == 1
+            self._version = _version(connection)
             self._fields = (
                 dict.fromkeys(settings.names, VERSION_1_FIELDS)
-                if self._is_version_1
+                if self._version == 1
                 else meta["fields"]
             )
             self._numpy = meta["made_with"]["numpy"]
@@ -62,22 +61,20 @@ class StudyFile:
     @classmethod
     def create(cls, path: Path, header: Header, ledger: Ledger) -> "StudyFile":
         def fill(connection: sqlite3.Connection) -> None:
-            for table, keys in _TABLES.items():
-                unique = ", PRIMARY KEY (system, start)" if table == "replications" else ""
-                connection.execute(
-                    f"CREATE TABLE {table} ({keys}, content BLOB NOT NULL, crc INTEGER NOT "
-                    f"NULL{unique})"
-                )
+            for table in _TABLES:
+                _create(connection, table)
             meta = {
                 "settings": header.settings.to_plain(),
                 "simulator": header.simulator,
                 "systems": header.encoded_systems,
                 "fields": fields_of(ledger),
                 "made_with": {"simprune": __version__, "numpy": np.__version__},
-                "tallies": {"discarded": 0, "drew_nothing": []},
+                "tallies": _tallies(ledger, np.__version__),
             }
             for key, value in meta.items():
                 _put(connection, "meta", (key,), _json(value))
+            ledger.runs.store.begin_journal(all=True)
+            _put_runs(connection, ledger.runs)
 
         Database.create(path, fill)
         return cls(path)
@@ -86,26 +83,14 @@ class StudyFile:
         if differences := list(self.header.differences(header)):
             raise self.mismatch("; ".join(differences))
 
-    def require_known(self, known: Mapping[str, Floats], first: int) -> None:
-        for difference in self.header.known_differences(known, first):
-            raise self.mismatch(difference)
-
     def mismatch(self, difference: str) -> StudyMismatchError:
-        can_grow = self.header.settings.is_open_ended and "system" in difference
+        path = self.database.path
         return StudyMismatchError(
-            f"{self.database.path} holds another study: {difference}. The file was left untouched. "
-            "Repeat the call that made it, or start afresh: delete the file, or use another path."
-            + " A study can gain systems, but not lose or change any."
-            * can_grow
-        )
-
-    def changed_simulator(self, difference: str) -> StudyMismatchError:
-        return StudyMismatchError(
-            f"The simulator or a system has changed since {self.database.path} was made: "
-            f"{difference}. The file was left untouched. To study the new model, use another path "
-            "or delete the file. To go on with the old one, undo the change. If the change keeps "
-            "the outputs' distribution, go on with verify=False (in a description, verify = false "
-            "under [study])."
+            f"{path} holds another study: {difference}. The file was left untouched. Repeat the "
+            f"call that made it, or keep its runs in a new study: give another path, and "
+            f"reuse={str(path)!r}."
+            + " In this file, study.add() can append systems, but none can be dropped or changed."
+            * (self.header.settings.is_open_ended and "system" in difference)
         )
 
     def load(self) -> Ledger:
@@ -134,63 +119,72 @@ class StudyFile:
             ]
             for first, content in self._rows(connection, "state"):
                 self._layout.read(content, ledger, first)
-            for system, start, content in self._rows(connection, "replications"):
-                values = np.frombuffer(content, "<f8").astype(np.float64)
-                ledger.backlog.add(system, start, values.reshape(-1, len(header.settings.outputs)))
+            self._version = _version(connection)
+            ledger.runs = self._load_runs(connection, meta, ledger.settings.columns)
         self._mark_saved(ledger)
         return ledger
 
+    def _load_runs(
+        self, connection: sqlite3.Connection, meta: Mapping[str, Any], columns: tuple[str, ...]
+    ) -> RunStore:
+        runs = RunStore(columns, meta.get("outputs", ()))
+        if self._version >= 3:
+            for _, record in self._rows(connection, "runs"):
+                runs.store.replay(record, self.header.count)
+            return runs
+        for system, start, content in self._rows(connection, "replications"):
+            runs.add(
+                system,
+                start,
+                Rows(columns, np.frombuffer(content, "<f8").reshape(-1, len(columns))),
+            )
+        for system, row in meta["tallies"].get("first_replications", ()):
+            runs.add(system, 0, Rows(columns, np.array([row])))
+        return runs
+
     def save(self, ledger: Ledger) -> None:
-        self.header = header = dataclasses.replace(self.header, settings=ledger.settings)
+        header = dataclasses.replace(self.header, settings=ledger.settings)
         steps = ledger.history[max(0, self._steps - 1) :]
-        is_upgraded = self._is_version_1 and any(
-            step.call not in _VERSION_1_CALLS for step in steps
-        )
-        has_new_tolerances = any(step.tolerances for step in ledger.history[self._steps :])
-        counts, active, runs = _contents(ledger)
+        news = {step.call for step in ledger.history[self._steps :]}
+        if "set_known" in news:
+            header = header.with_known(_all_known(ledger))
+        self.header, is_upgraded = header, self._version < FORMAT_VERSION
+        counts, active = _contents(ledger)
         before = len(self._counts)
         changed = np.ones(len(counts), np.bool_)
-        if not has_new_tolerances:
+        if "set_tolerances" not in news:
             changed[:before] = (counts[:before] != self._counts) | (active[:before] != self._active)
-        tallies = {
-            "discarded": ledger.kernel.discarded,
-            "drew_nothing": sorted(
-                ledger.drew_nothing.union(ledger.shelf.drew_nothing if ledger.shelf else ())
-            ),
-            **({"unfinished": ledger.unfinished} if ledger.unfinished else {}),
-            **ledger.findings.to_tallies(self._numpy),
-        }
         with self.database.writing() as connection:
             if is_upgraded:
-                connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-                _put(connection, "meta", ("fields",), _json(self._fields))
-            if is_upgraded or has_new_tolerances:
+                self._upgrade(connection, ledger.runs)
+            has_other_systems = len(counts) > before or "set_known" in news
+            if is_upgraded or has_other_systems or "set_tolerances" in news:
                 _put(connection, "meta", ("settings",), _json(header.settings.to_plain()))
-            if len(counts) > before:
+            if has_other_systems:
                 _put(connection, "meta", ("systems",), _json(header.encoded_systems))
             for row in np.unique(np.flatnonzero(changed) // _SYSTEMS_PER_ROW).tolist():
                 first = row * _SYSTEMS_PER_ROW
-                _put(
-                    connection,
-                    "state",
-                    (first,),
-                    self._layout.write(ledger, first, first + _SYSTEMS_PER_ROW),
-                )
-            gone = [key[:2] for key in self._runs.keys() - runs.keys()]
-            connection.executemany("DELETE FROM replications WHERE system = ? AND start = ?", gone)
-            for key, values in runs.items():
-                if self._runs.get(key) is not values:
-                    _put(connection, "replications", key[:2], values.astype("<f8").tobytes())
+                content = self._layout.write(ledger, first, first + _SYSTEMS_PER_ROW)
+                _put(connection, "state", (first,), content)
+            _put_runs(connection, ledger.runs)
             # The last entry saved may have been of a call still under way.
             for position, step in enumerate(steps, start=len(ledger.history) - len(steps)):
                 _put(connection, "history", (position,), _json(history.to_plain(step)))
-            _put(connection, "meta", ("tallies",), _json(tallies))
-        self._is_version_1 &= not is_upgraded
+            _put(connection, "meta", ("tallies",), _json(_tallies(ledger, self._numpy)))
+        self._version = FORMAT_VERSION
         self._mark_saved(ledger)
 
+    def _upgrade(self, connection: sqlite3.Connection, runs: RunStore) -> None:
+        connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+        connection.execute("DROP TABLE IF EXISTS replications")
+        _create(connection, "runs")
+        _put(connection, "meta", ("fields",), _json(self._fields))
+        runs.store.begin_journal(all=True)
+
     def _mark_saved(self, ledger: Ledger) -> None:
-        self._counts, self._active, self._runs = _contents(ledger)
+        self._counts, self._active = _contents(ledger)
         self._steps = len(ledger.history)
+        ledger.runs.store.begin_journal(all=False)
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[sqlite3.Connection]:
@@ -212,19 +206,51 @@ class StudyFile:
         return {key: json.loads(content) for key, content in self._rows(connection, "meta")}
 
 
-def _contents(ledger: Ledger) -> tuple[Ints, Bools, dict[tuple[int, int, int], Floats]]:
-    """The counts, the active systems and the backlog, with those on the shelf."""
+def _contents(ledger: Ledger) -> tuple[Ints, Bools]:
+    """The counts and the active systems, with those on the shelf."""
     counts, active = ledger.kernel.counts(), ledger.active.copy()
-    runs = {(system, start, len(rows)): rows for system, start, rows in ledger.backlog}
     if ledger.shelf is None:
-        return counts, active, runs
-    first, (all_counts, all_active, all_runs) = len(counts), _contents(ledger.shelf)
-    all_counts[:first], all_active[:first] = counts, active
-    return (
-        all_counts,
-        all_active,
-        runs | {key: rows for key, rows in all_runs.items() if key[0] >= first},
+        return counts, active
+    all_counts, all_active = _contents(ledger.shelf)
+    all_counts[: len(counts)], all_active[: len(counts)] = counts, active
+    return all_counts, all_active
+
+
+def _all_known(ledger: Ledger) -> dict[str, Floats]:
+    shelved = ledger.shelf.known if ledger.shelf else {}
+    return {
+        name: np.append(values, shelved.get(name, values)[len(values) :])
+        for name, values in ledger.known.items()
+    }
+
+
+def _tallies(ledger: Ledger, made_with_numpy: str) -> dict[str, Any]:
+    shelved = ledger.shelf.drew_nothing if ledger.shelf else ()
+    return {
+        "discarded": ledger.kernel.discarded,
+        "drew_nothing": sorted(ledger.drew_nothing.union(shelved)),
+        **({"unfinished": ledger.unfinished} if ledger.unfinished else {}),
+        **ledger.findings.to_tallies(made_with_numpy),
+    }
+
+
+def _put_runs(connection: sqlite3.Connection, runs: RunStore) -> None:
+    """Appends what is new."""
+    (first,) = connection.execute("SELECT coalesce(max(position) + 1, 0) FROM runs").fetchone()
+    for position, record in enumerate(runs.unsaved(), start=first):
+        _put(connection, "runs", (position,), record)
+    _put(connection, "meta", ("outputs",), _json(runs.names[len(runs.columns) :]))
+
+
+def _create(connection: sqlite3.Connection, table: str) -> None:
+    connection.execute(
+        f"CREATE TABLE IF NOT EXISTS {table} ({_TABLES[table]}, content BLOB NOT NULL, "
+        "crc INTEGER NOT NULL)"
     )
+
+
+def _version(connection: sqlite3.Connection) -> int:
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])
 
 
 def _checksum(keys: Any, content: bytes) -> int:

@@ -112,6 +112,9 @@ class Inventory(TupleModel):
     def _with_tuples(self, given: Any) -> Self:
         return type(self)(given, self._warmup, self._periods, demand=self._demand, **self._costs)
 
+    def _output_names(self) -> tuple[str, ...]:
+        return _OUTPUTS
+
     def _source(self, settings: Settings) -> Source:
         outputs = _validate.output_positions(settings.columns, _OUTPUTS, "The Inventory model")
         return self._native(outputs, settings.streams)

@@ -64,6 +64,9 @@ class Normal(Model):
     def _systems(self) -> Systems:
         return Systems(range(len(self._means)))
 
+    def _output_names(self) -> tuple[str, ...]:
+        return self._names
+
     def _source(self, settings: Settings) -> Source:
         outputs = _validate.output_positions(settings.columns, self._names, "The Normal model")
         means, sd = self._means.reshape(-1), self._sd.reshape(-1)

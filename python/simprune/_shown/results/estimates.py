@@ -1,4 +1,4 @@
-"""Intervals for the means, and the result of `Study.estimate`."""
+"""Intervals for the means, and the results of `Study.estimate` and `Study.replicate`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from simprune._kernel import Outcome
 from simprune._running.context import Context
 from simprune._state.ledger import Ledger
 from simprune._types import Bools, Floats, Ints
-from simprune._words import counted
+from simprune._words import counted, spanned
 
 from . import wording
 from .base import Result
@@ -148,3 +148,33 @@ class Estimate(Result):
 
     def _table(self) -> "pd.DataFrame":
         return self.to_frame()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replicated(Estimate):
+    """Intervals after a number of replications."""
+
+    _request: requests.Replicate  # type: ignore[assignment]
+
+    @classmethod
+    def _after(
+        cls, ledger: Ledger, request: requests.Replicate, context: Context, _: Outcome
+    ) -> Estimate:
+        return cls(context, request, Intervals.of(ledger, np.flatnonzero(ledger.scope(request))))
+
+    def _reached(self) -> dict[str, Bools]:
+        wanted = self._request.counts(len(self._context.systems))[self._intervals.indices]
+        return dict.fromkeys(self._intervals.values, self._intervals.counts >= wanted)
+
+    def _answer(self) -> list[str]:
+        context, counts = self._context, self._intervals.counts
+        if not len(counts):
+            return ["No system is active. Call study.restore()."]
+        have = f"{counted(len(counts), 'system')} with {spanned(counts, 'replication')}"
+        have += " each" * (len(counts) > 1)
+        lines = [f"Means of {have}." if self.complete else f"Incomplete: {have}. {context.advice}"]
+        if self.complete and counts.min() < (least := context.settings.first_stage):
+            lines.append(
+                f"An interval needs {least:,} replications, as n0 is {context.settings.n0}."
+            )
+        return [*lines, *self._intervals.listed(context.systems)]

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from simprune import _bounds
 from simprune._asked.constraints import AtMost, Constraint
 from simprune._asked.history import Step
@@ -78,6 +80,8 @@ def describe_step(step: Step) -> str:
         parts.insert(0, f"by {step.objective}")
     if step.within is not None:
         parts.append(widths(step.within, step.relative))
+    if step.count is not None:
+        parts.append(f"to {step.count:,}" if isinstance(step.count, int) else "all runs at hand")
     if step.systems is not None:
         parts.append(counted(len(step.systems), "system"))
     parts += [f"{name}: {amount(value)}" for name, value in (step.tolerances or {}).items()]
@@ -100,9 +104,12 @@ def every_decision(settings: Settings) -> str:
 
 
 def caveats(context: Context, of_active: bool = True) -> str:
-    pruned = len(context.systems) - context.active if of_active else 0
+    excluded = np.array(context.excluded if of_active else (), np.int64)
+    pruned = len(context.systems) - context.active - len(excluded) if of_active else 0
     return (
         (f" It leaves out the {counted(pruned, 'pruned system')}." if pruned else "")
+        + f" It leaves out what was excluded: {named(context.systems, excluded, 5)}."
+        * bool(len(excluded))
         + f" {_bounds.of(context.settings).assumptions(context.settings)}"
         + (
             " The observations cast doubt on that: see study.diagnose()."

@@ -4,7 +4,7 @@ import collections
 import enum
 import functools
 import re
-from collections.abc import Mapping, Set
+from collections.abc import Hashable, Mapping, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -104,6 +104,19 @@ def is_rebuilt(plain: Any) -> bool:
     if isinstance(plain, dict):
         return "object" not in plain and is_rebuilt(list(plain.values()))
     return not isinstance(plain, list) or all(map(is_rebuilt, plain))
+
+
+def key(encoded: Any, by_type: bool = True) -> Hashable:
+    """Equal for the same encoded value. Only without `by_type` are 1, 1.0 and True the same."""
+    if isinstance(encoded, list):
+        return tuple(key(each, by_type) for each in encoded)
+    if isinstance(encoded, dict):
+        pairs = encoded["dict"] if list(encoded) == ["dict"] else map(list, encoded.items())
+        return frozenset(key(pair, by_type) for pair in pairs)
+    if encoded != encoded:
+        return "NaN"
+    kind = next((each for each in (bool, float) if by_type and isinstance(encoded, each)), None)
+    return encoded if kind is None else (kind, encoded)
 
 
 def is_same(one: Any, other: Any) -> bool:
