@@ -116,6 +116,9 @@ impl Race {
     /// The systems that may still be the best, by their sample means.
     pub fn contenders(&self, state: &State) -> Vec<u32> {
         let mut field = self.field(state);
+        field.retain(|each| {
+            joint_verdict(&self.limits, state.row(each.system as usize)) != Some(false)
+        });
         let sure = least_high(field.iter().filter(|each| each.is_feasible));
         field.retain(|each| {
             sure.is_none_or(|sure| each.low < sure.high || each.system == sure.system)

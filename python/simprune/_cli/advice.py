@@ -11,11 +11,12 @@ _TERMS = [
     (r"(study\.)?diagnose\(\)", "`simprune status`"),
     (r"(study\.)?summary\(\)", "`simprune intervals --json`"),
     (r"(use )?Study\.open\(path\)", r"\1`simprune status` or `simprune report`"),
-    (
-        r"call study\.observations\(0, 0, 1\) to see any failure",
-        "try it on a new path to see any failure",
-    ),
-    (r"Call study\.restore\(\)", "Pruned systems come back with study.restore() in Python"),
+    (r"Call study\.restore\(\)", "Run `simprune restore`"),
+    (r"call study\.exclude\(\[(\d+)\]\)", r"run `simprune exclude --system \1`"),
+    (r"study\.replicate\(\)", "`simprune replicate`"),
+    (r"replicate\((\d+)\)", r"`simprune replicate -n \1`"),
+    (r"\breuse=(['\"].*?['\"])", r"reuse = \1 under [study]"),
+    (r"study\.add\(\) can append systems", "systems can be added"),
     (r"\bmax_replications or timeout", "--max-replications or --timeout"),
     (
         r"\b(raise )?max_points(=| |\.)",

@@ -98,18 +98,20 @@ def build_parser() -> argparse.ArgumentParser:
     estimate.add_argument(
         "--relative", action="store_true", help="half-widths are shares of the mean"
     )
-    estimate.add_argument(
-        "--system",
-        action="append",
-        type=int,
-        metavar="INDEX",
-        help="repeat for each (default: all)",
+    replicate = command(study_commands.replicate)
+    replicate.add_argument(
+        "-n", "--count", type=int, metavar="N", help="such as 30 (default: all recorded runs)"
     )
-    _add_budget_options(estimate)
+    for sub in (estimate, replicate):
+        _add_systems_option(sub)
+        _add_budget_options(sub)
+    _add_systems_option(command(study_commands.exclude), required=True)
+    command(study_commands.restore)
+    runs = command(study_commands.runs)
+    _add_systems_option(runs)
     command(study_commands.intervals)
-    command(study_commands.ask).add_argument(
-        "-o", "--output", metavar="CSV", help="write here, not to standard output"
-    )
+    for sub in (runs, command(study_commands.ask)):
+        sub.add_argument("-o", "--output", metavar="CSV", help="write here, not to standard output")
     tell = command(study_commands.tell)
     tell.add_argument("results", help="a CSV, TSV or xlsx file of results")
     tell.add_argument(
@@ -165,6 +167,17 @@ def _add_call_options(parser: argparse.ArgumentParser) -> None:
         "most important first (default: the description's thresholds)",
     )
     _add_budget_options(parser)
+
+
+def _add_systems_option(parser: argparse.ArgumentParser, required: bool = False) -> None:
+    parser.add_argument(
+        "--system",
+        action="append",
+        type=int,
+        required=required,
+        metavar="INDEX",
+        help="repeat for each" + " (default: all)" * (not required),
+    )
 
 
 def _add_budget_options(parser: argparse.ArgumentParser) -> None:

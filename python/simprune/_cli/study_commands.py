@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import dataclasses
+import warnings
 from collections.abc import Callable, Iterator, Sized
 from functools import partial
 from typing import Any, TypeVar
@@ -18,12 +19,13 @@ from simprune._shown.results.wording import describe_step
 from simprune._storage import checked_path, count_systems
 from simprune._study import Study
 from simprune._tables import ReadOptions
-from simprune._tables.writing import csv_text
+from simprune._tables.writing import csv_text, write_csv
 from simprune._words import amount, counted
 
 from .advice import for_commands, for_tell
 from .description import Description
 from .output import DONE, INCOMPLETE, print_frame, print_json, print_prose, print_table
+from .overwriting import require_replaceable
 from .streams import output_diverted
 from .values import one_each, values_by_name
 
@@ -158,15 +160,63 @@ def best(arguments: argparse.Namespace) -> int:
 
 def estimate(arguments: argparse.Namespace) -> int:
     """Run until the intervals for the means are as narrow as asked."""
-
-    def details(result: Estimate) -> dict[str, Any]:
-        return {"intervals": result.to_frame().to_dict("records")}
-
     within = one_each(values_by_name(arguments.within, "-w"), "half-width", "-w")
     call = partial(
         Study.estimate, within=within, relative=arguments.relative, systems=arguments.system
     )
-    return _answer(arguments, Description(arguments.study), call, details)
+    return _answer(arguments, Description(arguments.study), call, _intervals)
+
+
+def replicate(arguments: argparse.Namespace) -> int:
+    """Take each system to a number of replications, and show the means."""
+    call = partial(Study.replicate, count=arguments.count, systems=arguments.system)
+    return _answer(arguments, Description(arguments.study), call, _intervals)
+
+
+def _intervals(result: Estimate) -> dict[str, Any]:
+    return {"intervals": result.to_frame().to_dict("records")}
+
+
+def exclude(arguments: argparse.Namespace) -> int:
+    """Set systems aside, such as one that cannot be run."""
+    return _change_active(arguments, partial(Study.exclude, systems=arguments.system))
+
+
+def restore(arguments: argparse.Namespace) -> int:
+    """Make every system active again."""
+    return _change_active(arguments, Study.restore)
+
+
+def _change_active(arguments: argparse.Namespace, change: Callable[[Study], None]) -> int:
+    with _working(Description(arguments.study)) as study:
+        change(study)
+    if arguments.json:
+        print_json({"systems": len(study.systems), "active": len(study.active)})
+    else:
+        print(f"Active now: {len(study.active):,} of {counted(len(study.systems), 'system')}.")
+    return DONE
+
+
+def runs(arguments: argparse.Namespace) -> int:
+    """List every replication that the study has used, with all its outputs, as CSV."""
+    description = Description(arguments.study)
+    with description.stored_study() as study, warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always")
+        table = study.runs(arguments.system)
+    if notes:
+        # Only runs that the file does not hold need the simulator.
+        with _working(description) as study:
+            table = study.runs(arguments.system)
+    if arguments.output is not None:
+        require_replaceable(arguments.output, table)
+        write_csv(table, arguments.output)
+    if arguments.json:
+        print_json({"runs": table.to_dict("records")})
+    elif arguments.output is None:
+        print(csv_text(table), end="")
+    else:
+        print(f"Wrote {counted(len(table), 'run')} to {arguments.output}.")
+    return DONE
 
 
 def intervals(arguments: argparse.Namespace) -> int:

@@ -34,8 +34,11 @@ _EVENTS = {
     "add": "systems were added",
     "restore": "pruned systems were restored",
     "prune": "systems were pruned",
+    "exclude": "systems were excluded",
+    "set_known": "known values were changed",
     "set_tolerances": "tolerances were changed",
     "estimate": "more replications were taken",
+    "replicate": "more replications were taken",
 }
 
 
@@ -77,9 +80,10 @@ def last_answer(ledger: Ledger) -> LastAnswer:
     asked_about = _active_at(ledger, position)
     # Pruning takes nothing from an answer, but a system that has joined since can overturn it.
     scope = ledger.active if asked_about is None else ledger.active | asked_about
+    scope = scope & ~np.isin(np.arange(len(scope)), ledger.excluded)
     now = _answer(dataclasses.replace(ledger, active=scope), step)
     before = None
-    if asked_about is not None and all(each.call != "set_tolerances" for each in later):
+    if asked_about is not None and not any(each.call.startswith("set_") for each in later):
         is_same = np.array_equal(asked_about, scope)
         before = now if is_same else _answer(dataclasses.replace(ledger, active=asked_about), step)
     # Narrower intervals can favour another of several systems that are equally good.
@@ -108,13 +112,15 @@ def _active_at(ledger: Ledger, position: int) -> Bools | None:
     for at, step in enumerate(history[:position]):
         if step.call == "restore":
             active = existing(position)
+        elif step.call == "exclude":
+            active &= ~np.isin(indices, step.systems or ())
         elif step.call == "prune":
             combination = {name: q for name, (q,) in step.thresholds.items()}
             active &= ~(existing(at) & (verdicts.jointly(combination) == INFEASIBLE))
     later = {step.call for step in history[position:]}
     if "restore" not in later:
         still_active = ledger.active & existing(position)
-        active = active | still_active if "prune" in later else still_active
+        active = active | still_active if later & {"prune", "exclude"} else still_active
     return active if np.count_nonzero(active) == history[position].active else None
 
 
@@ -136,6 +142,7 @@ def _answer(ledger: Ledger, step: Step) -> LastAnswer:
         # The doubts are given in full, which leaves no need to point to them.
         in_doubt=False,
         advice="",
+        excluded=tuple(ledger.excluded),
     )
     result = _RESULTS[step.call](ledger, request, context, outcome)
     # The indented lines list the first few contenders, which the report draws instead.
@@ -191,8 +198,8 @@ def _views_of_pass(ledger: Ledger, request: requests.Request) -> list[tuple[str,
 
 
 def _since(step: Step, later: Sequence[Step], before: LastAnswer | None, now: LastAnswer) -> str:
-    calls = {each.call for each in later if each.call != "estimate" or each.replications}
-    events = [words for call, words in _EVENTS.items() if call in calls]
+    calls = {each.call for each in later if each.call not in requests.BY_CALL or each.replications}
+    events = list(dict.fromkeys(words for call, words in _EVENTS.items() if call in calls))
     if not events and before is not None:
         return ""
     happened = f"Since this was asked, {joined(events or ['the set of systems has changed'])}."

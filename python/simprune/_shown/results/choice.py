@@ -8,6 +8,7 @@ import numpy as np
 from simprune._asked import requests
 from simprune._kernel import Outcome
 from simprune._running.context import Context
+from simprune._shown.misses import worst_excess
 from simprune._state.ledger import Ledger
 from simprune._state.verdicts import INFEASIBLE, Verdicts
 from simprune._types import Ints
@@ -120,12 +121,6 @@ class Choice(Result):
 
 
 def _nearest_misses(ledger: Ledger, limits: requests.Combination) -> Ints:
-    """By the worst excess of a sample mean over its limit, as a share of that limit."""
-    worst = np.full(len(ledger.systems), -np.inf)
-    for name, limit in limits.items():
-        constraint = ledger.settings.constraint(name)
-        if np.isfinite(limit):
-            scale = max(abs(limit), constraint.tolerance) or 1.0
-            worst = np.fmax(worst, constraint._mirrored(ledger.field("mean", name) - limit) / scale)
+    worst = worst_excess(ledger, limits)
     active = np.flatnonzero(ledger.active)
     return active[np.argsort(worst[active], kind="stable")[:MOST_LISTED]]
