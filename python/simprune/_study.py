@@ -29,7 +29,7 @@ from ._shown.results.forecast import Forecast
 from ._shown.results.passes import Pass
 from ._shown.results.searches import Frontier, Selection
 from ._shown.snapshots import Standings, Trace
-from ._simulators import shortfall
+from ._simulators import own_runs, shortfall
 from ._state.verdicts import INFEASIBLE, Verdicts
 from ._types import Floats, FrozenDict, Ints
 from ._words import counted
@@ -406,7 +406,10 @@ class Study:
         chosen, ledger = arguments.chosen(systems, len(self.systems)), self._ledger
         with self._engine.exclusive():
             recalled = recalling.consumed(self._engine, chosen)
-        return runs.frame(ledger.systems, recalled, len(ledger.settings.columns))
+        frame = runs.frame(ledger.systems, recalled, len(ledger.settings.columns))
+        if chosen is None:
+            own_runs.mark(frame, ledger.systems)
+        return frame
 
     def observations(self, index: int, start: int, count: int) -> Floats:
         """Observations of one system, with a column per simulated constraint.

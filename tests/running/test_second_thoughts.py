@@ -31,9 +31,15 @@ def seed_and_draw(_, rng):
     return sp.integer_seed(rng), rng.random()
 
 
+def test_add_keeps_apart_and_accepts_what_a_new_study_does():
+    study = adaptive(systems=sp.grid(x=[1, 2]))
+    given = [{"x": 1.0}, {"x": True}, {"x": np.int64(1)}, {"x": 1, "gamma": 0.1}, (1, 2)]
+    assert study.add(given).tolist() == study.add(given).tolist() == [2, 3, 0, 4, 5]
+
+
 def test_add_appends_what_is_new_and_gives_every_index():
     study = adaptive(systems=sp.grid(x=[1, 2], y=0))
-    assert study.add([{"y": 0, "x": 2.0}, {"x": 3, "y": 0}, {"x": 3, "y": 0}]).tolist() == [1, 2, 2]
+    assert study.add([{"y": 0, "x": 2}, {"x": 3, "y": 0}, {"x": 3, "y": 0}]).tolist() == [1, 2, 2]
     assert study.add(pd.DataFrame({"x": [3, 4], "y": 0}, index=[7, 9])).tolist() == [2, 3]
     assert [step.systems for step in study.history] == [(2,), (3,)]
     named = adaptive(systems={"lean": 1})
@@ -266,7 +272,7 @@ def test_a_longer_list_or_another_tolerance_just_goes_on(tmp_path):
         ({"systems": [2.0, *MEANS]}, "system 0 was"),
         ({"alpha": 0.1}, "alpha was"),
     ]:
-        with pytest.raises(sp.StudyFileError, match=f"{message}.*start afresh"):
+        with pytest.raises(sp.StudyFileError, match=f"{message}.*reuse="):
             adaptive(path=tmp_path / "study", **change)
 
 
@@ -333,10 +339,9 @@ def test_a_compiled_simulator_gains_systems():
     [
         ({"bounds": "paper"}, lambda study: study.add([2]), "Adding systems needs adaptive"),
         ({"bounds": "paper"}, lambda study: study.set_tolerances({"a": 1}), "needs adaptive"),
-        ({}, lambda study: study.add([2, (1, 2)]), r"\(1, 2\) has another shape"),
+        ({"systems": [(1, 2)]}, lambda study: study.add((3, 4)), "looks like one system"),
         ({}, lambda study: study.add([]), "empty"),
         ({}, lambda study: study.add(2), "give a list"),
-        ({"systems": [{"x": 1}]}, lambda study: study.add([{"y": 1}]), "another shape"),
         ({"systems": [{"x": 1}]}, lambda study: study.add({"x": 2}), "in brackets"),
         ({"systems": {"x": 1}}, lambda study: study.add([2]), "have labels"),
         ({"systems": {"x": 1}}, lambda study: study.add({"x": 2}), "label 'x' belongs to another"),

@@ -3,7 +3,6 @@
 import importlib
 import itertools
 import multiprocessing
-import os
 import random
 import shutil
 import sys
@@ -22,7 +21,7 @@ pytestmark = pytest.mark.usefixtures("doubts_expected")
 
 def doubts_of(study):
     frame = study.diagnose()
-    return set(frame.doubt[frame.constraint.isna()])
+    return set(frame.doubt[frame.constraint.isna() | (frame.doubt == "not repeatable")])
 
 
 def checked(simulator=noisy, **options):
@@ -41,13 +40,16 @@ def path(tmp_path):
 
 
 @pytest.mark.parametrize("batch", [1, 50])
-def test_a_sound_model_pays_a_handful_of_replications_over_many_calls(batch, path):
+def test_a_sound_model_pays_at_most_three_replications_a_call(batch, path):
     calls = []
     options = {"batch": batch, "n0": 4, "path": path}
     study = small_study(lambda mean, rng: calls.append(mean) or noisy(mean, rng), **options)
-    while not study.check(GRIDS, max_replications=40 * batch).complete:
-        pass
-    assert 0 < len(calls) - study.replications <= 5
+    is_complete = False
+    while not is_complete:
+        calls.clear()
+        result = study.check(GRIDS, max_replications=40 * batch)
+        assert 0 < len(calls) - result.replications <= 3
+        is_complete = result.complete
     assert_same_state(study, checked(batch=batch, n0=4, verify=False))
     calls.clear()
     resumed = small_study(lambda mean, rng: calls.append(mean) or noisy(mean, rng), **options)
@@ -295,8 +297,7 @@ def test_a_resume_that_cannot_be_checked_says_so_until_it_can(path):
     assert not doubts_of(checked(path=path))
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere there is no fork to crash")
-@pytest.mark.parametrize("fault", [lambda: 1 / 0, os.abort])
+@pytest.mark.parametrize("fault", [lambda: 1 / 0, sys.exit])
 @pytest.mark.slow
 def test_a_model_that_runs_only_in_workers_is_left_alone(fault, path):
     def simulator(mean, rng):
@@ -327,12 +328,9 @@ class Params:
 def run(mean, rng):
     global connection
     connection = connection or os.getpid()
-    assert os.getpid() == connection == int(SCRATCH[7:]) or FORKED
+    assert os.getpid() == connection == int(SCRATCH[7:])
     level = mean + Params.demand + RATES["late"] + HOURS - 8 + EXTRA + _hidden
     return level + rng.normal(), level + rng.normal()
-
-FORKED = []
-os.register_at_fork(after_in_child=lambda: FORKED.append(True))
 """
 
 

@@ -286,7 +286,7 @@ def test_the_kernel_says_who_is_in_the_running_at_any_limits(browser, tmp_path, 
 
 def test_at_the_answers_limits_the_page_shows_the_set_it_is_handed(browser, tmp_path, monkeypatch):
     study = staffing()
-    running = study.best("wait", LIMITS, max_replications=0).to_frame().label.tolist()
+    running = study.best("wait", LIMITS, max_replications=90).to_frame().label.tolist()
     answer = contents.last_answer(study._ledger)
     fewer = dataclasses.replace(answer, contenders=answer.contenders[:2])
     monkeypatch.setattr(contents, "last_answer", lambda _: fewer)

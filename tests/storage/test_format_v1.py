@@ -67,7 +67,7 @@ def test_a_version_1_file_resumes_to_its_results(name, tmp_path):
 
 
 @pytest.mark.usefixtures("doubts_expected")
-def test_a_version_1_file_stays_one_until_it_is_asked_something_new(tmp_path):
+def test_a_version_1_file_becomes_one_of_the_present_version_at_its_first_save(tmp_path):
     path = Path(shutil.copy(FOLDER / "normal.simprune", tmp_path))
     versions = []
     for call in (lambda study: study.check(GRIDS), lambda study: study.estimate({"cost": 0.5})):
@@ -77,4 +77,4 @@ def test_a_version_1_file_stays_one_until_it_is_asked_something_new(tmp_path):
         viewer = sp.Study.open(path)
         assert viewer.summary().equals(study.summary())
         assert viewer.history == study.history
-    assert versions == [1, 2]
+    assert versions == [3, 3]

@@ -75,7 +75,7 @@ def test_a_study_opens_without_its_simulator_and_writes_nothing(path):
     assert answer(viewer.check(GRIDS)) == answer(result)
     assert "with its simulator" in repr(viewer.check({"a": np.arange(-1, 1, 0.01)}))
     with pytest.raises(ValueError, match="without its simulator"):
-        viewer.observations(0, 0, 1)
+        viewer.observations(0, 10**6, 1)
     assert path.read_bytes() == before
 
 
@@ -161,7 +161,7 @@ def execute(path, statement):
         ],
         (lambda path: path.write_text("system,wait\n" * 50), "not a simprune study"),
         (lambda path: execute(path, "PRAGMA application_id = 0"), "not a simprune study"),
-        (lambda path: execute(path, "PRAGMA user_version = 3"), "format version 3.*upgrade"),
+        (lambda path: execute(path, "PRAGMA user_version = 4"), "format version 4.*upgrade"),
         (
             lambda path: execute(path, "UPDATE state SET content = zeroblob(length(content))"),
             "checksum",

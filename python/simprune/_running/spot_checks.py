@@ -206,7 +206,10 @@ class SpotChecks:
 
         Other state, such as a counter that names output files, is safer left as it is.
         """
-        are_alike = map(self._is_alike, (each.values for each in witnesses), found)
+        are_alike = (
+            values is None or self._is_alike(each.values, values)
+            for each, values in zip(witnesses, found, strict=True)
+        )
         if self._execution.uses_other_processes or (all(are_alike) and not self._keeps_state):
             return
         if self._keeps_state is None:
@@ -273,7 +276,7 @@ class SpotChecks:
         return np.asarray(np.abs(one - other) <= rounding)
 
     def _is_alike(self, one: Floats | None, other: Floats | None) -> bool:
-        return one is None or other is None or bool(self._is_close(one, other).all())
+        return one is not None and other is not None and bool(self._is_close(one, other).all())
 
     def _differs(self, one: Floats, other: Floats) -> Bools:
         """By column, among those that are not known to vary."""

@@ -1,5 +1,6 @@
 """Replications that were run beforehand."""
 
+import dataclasses
 import functools
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -21,7 +22,7 @@ from simprune._tables import dependence, groups
 from simprune._tables.recording import Recording, Runs, factor_names
 from simprune._types import Floats, Ints
 
-from . import shortfall
+from . import own_runs, shortfall
 from .base import Model, Simulator, SourceSimulator
 
 
@@ -195,6 +196,8 @@ class Recorded(_Data):
     #: Without a recording, an array; or, in an old pickle, a table and the order of its rows.
     _values: Floats | _tables.Table
     _order: Ints
+    #: Where the table's systems stand among those of the study that made it.
+    _places: Ints | None = None
 
     def __init__(
         self,
@@ -218,6 +221,8 @@ class Recorded(_Data):
             if len(table):
                 self._recording = Recording(table, system, replication, options)
                 self._own_systems = self._recording.systems
+                if system == "system" and (whole := own_runs.systems_of(data)):
+                    self._own_systems, self._places = whole, np.unique(data["system"])
         elif step or over_steps or metric or value:
             raise InvalidValueError(
                 "step, over_steps, metric and value are for a frame or a file. Reduce an array to "
@@ -241,7 +246,7 @@ class Recorded(_Data):
         return () if self._recording is None else self._recording.factors
 
     def _priced(self, columns: Sequence[str]) -> list[dict[str, Any]] | None:
-        if self._recording is None:
+        if self._recording is None or self._places is not None:
             return None
         found: list[Any] = list(map(self._recording.constant, columns))
         if None in found:
@@ -253,7 +258,11 @@ class Recorded(_Data):
 
     def _runs(self, names: Sequence[str]) -> Runs:
         if self._recording is not None:
-            return self._recording.runs(names)
+            runs = self._recording.runs(names)
+            if self._places is None:
+                return runs
+            before = np.searchsorted(self._places, np.arange(len(self._own_systems) + 1))
+            return dataclasses.replace(runs, offsets=np.array(runs.offsets)[before].tolist())
         if isinstance(self._values, _tables.Table):
             return Runs(self._values.numbers(names)[self._order], self._offsets)
         if self._values.shape[1] != len(names):
