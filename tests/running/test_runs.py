@@ -162,6 +162,19 @@ def test_told_results_keep_their_other_columns_also_when_told_later(path):
     np.testing.assert_array_equal(runs.late, [np.nan, *range(14)])
 
 
+def test_told_rows_that_contradict_the_first_are_a_doubt():
+    study, rng = small_study(None, systems=[0], bounds="adaptive"), np.random.default_rng(1)
+    rows = {
+        "system": 0,
+        "replication": range(200),
+        "a": np.arange(200.0),
+        "b": rng.normal(size=200),
+    }
+    study.tell(pd.DataFrame(rows))
+    with pytest.warns(sp.GuaranteeWarning, match="'a' has a mean in the rows that were not needed"):
+        study.check({"a": 60})
+
+
 def blocks(mean, rng, n):
     return {
         "a": mean + rng.normal(size=n),

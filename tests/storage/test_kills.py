@@ -95,7 +95,8 @@ CLINIC = """
         constraints.append(sp.AtMost("closing", 5))
         nurses, limits, files = [6, 5, 4, 3], limits | {"closing": 215}, {"path": new, "reuse": old}
     systems = sp.grid(nurses=nurses)
-    with sp.Study(clinic, systems=systems, constraints=constraints, bounds="adaptive", **files) as study:
+    options = {"systems": systems, "constraints": constraints, "bounds": "adaptive"}
+    with sp.Study(clinic, **options, **files) as study:
         print(study.best("cost", limits).complete)
 """
 

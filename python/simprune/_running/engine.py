@@ -24,7 +24,6 @@ from simprune._simulators import interrupts
 from simprune._simulators.base import Simulator, acceptable
 from simprune._simulators.external import stand_in
 from simprune._simulators.python import PythonSimulator
-from simprune._simulators.recorded import RecordedSimulator
 from simprune._state.ledger import Ledger
 from simprune._storage import Header, StudyFile
 from simprune._tables import ReadOptions
@@ -72,9 +71,7 @@ class Engine:
     def note_data_doubts(self) -> None:
         simulator, findings = self.simulator, self.ledger.findings
         if simulator.data_doubts is not None:
-            findings.data_doubts = list(simulator.data_doubts)
-        if isinstance(simulator, RecordedSimulator):
-            findings.data_doubts += simulator.contradictions(self.ledger)
+            findings.data_doubts = [*simulator.data_doubts, *simulator.contradictions(self.ledger)]
 
     def tell(self, results: object, options: ReadOptions) -> int:
         with self.changing():

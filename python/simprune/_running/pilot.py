@@ -14,6 +14,7 @@ from simprune._asked.settings import Settings
 from simprune._errors import InvalidValueError
 from simprune._kernel import Goal
 from simprune._simulators.base import Model
+from simprune._simulators.command import warn_if_pilot_repeats
 from simprune._state.ledger import Ledger
 from simprune._types import Floats, FrozenDict, Ints
 
@@ -45,6 +46,7 @@ def plan(engine: Engine, request: Request, size: int) -> Costs:
             "plan runs a pilot on fresh random numbers, so it needs a simulator that it can call. "
             "Recorded or told results cannot serve: choosing n0 from them would void the guarantee."
         )
+    warn_if_pilot_repeats(execution.simulator)
     settings = ledger.settings
     digest = hashlib.sha256(f"pilot {settings.seed}".encode()).digest()
     apart = dataclasses.replace(settings, seed=int.from_bytes(digest[:8], "little"), n0=size)

@@ -39,7 +39,7 @@ class Simulator(ABC):
     advice = "Repeat the call to go on."
     #: What was made of a table, in a sentence.
     understood = ""
-    #: What speaks against recorded data; None where the data are not at hand.
+    #: What speaks against recorded or told data; None where the data are not at hand.
     data_doubts: Sequence[DataDoubt] | None = None
 
     def __init__(self, systems: Systems, settings: Settings) -> None:
@@ -64,6 +64,10 @@ class Simulator(ABC):
         for system in ledger.with_runs_ahead():
             counts[system] = ledger.runs.unbroken(system, int(counts[system]))
         return counts
+
+    def contradictions(self, ledger: Ledger) -> list[DataDoubt]:
+        """What the results that are at hand, and were not needed, say against the intervals."""
+        return []
 
     def advice_on(self, ledger: Ledger, request: Request) -> str:
         """The advice for that request, which has just been left incomplete."""

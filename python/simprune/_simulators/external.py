@@ -1,7 +1,11 @@
 """Simulators that are not in this process: their results are told, or they are not at hand."""
 
+import numpy as np
+
 from simprune._asked.requests import Request
+from simprune._doubts import unused_rows
 from simprune._errors import InvalidValueError
+from simprune._state.findings import DataDoubt
 from simprune._state.ledger import TOLD, Ledger
 from simprune._state.runs import Rows
 
@@ -15,6 +19,16 @@ class ToldSimulator(Simulator):
     kind = TOLD
     can_simulate = False
     advice = "Run what ask() lists, tell() the results, and repeat the call."
+    data_doubts = ()
+
+    def contradictions(self, ledger: Ledger) -> list[DataDoubt]:
+        lengths = self.at_hand(ledger)
+        lengths[lengths == ledger.kernel.counts()] = 0
+        parts = [ledger.runs.values(each, 0, lengths[each]) for each in np.flatnonzero(lengths)]
+        if not parts:
+            return []
+        offsets = np.append(0, np.cumsum(lengths))
+        return unused_rows.contradictions(ledger, np.concatenate(parts), offsets)
 
     def advice_on(self, ledger: Ledger, request: Request) -> str:
         return f"{shortfall.of_told(ledger)} {self.advice}".lstrip()
