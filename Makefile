@@ -30,6 +30,7 @@ lint: .venv/group-test $(KERNEL)
 bench: .venv/group-bench $(KERNEL)
 	$(BIN)/python benches/speed.py
 	$(BIN)/python benches/scaling.py
+	$(BIN)/python benches/keeping.py
 	$(BIN)/python benches/choosing.py
 	cargo bench --locked
 

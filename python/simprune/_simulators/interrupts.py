@@ -46,8 +46,9 @@ def watching() -> Iterator[None]:
     finally:
         for number, watched in ours.items():
             # The model may have put its own in place.
-            if signal.getsignal(number) == watched:
-                signal.signal(number, watched.func)
+            present: object = signal.getsignal(number)
+            if present is watched:
+                signal.signal(number, ours[number].func)
         if ours:
             raised.clear()
 

@@ -105,6 +105,8 @@ class Recording:
             if found
             else "No other column looks like one that tells systems apart."
         )
+        if alike := [name for name in table.header if str(name).strip().casefold() == "system"]:
+            advice = f"Did you mean {alike[0]!r}? Give system={alike[0]!r}."
         raise InvalidValueError(
             f"{table.title} has no column 'system'. {advice}"
             + f" If each file is a system, give system={[file]}." * bool(file)
