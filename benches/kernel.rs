@@ -60,17 +60,7 @@ fn hardest_pass(
     constraint: ConstraintSettings,
     backend: Backend,
 ) -> u64 {
-    let settings = Settings {
-        bounds: bounds.into(),
-        founders: SYSTEMS,
-        constraints: vec![constraint],
-        alpha: 0.05,
-        n0: 20,
-        c: 1,
-        batch: 1,
-        common_random_numbers: false,
-        split_by_threshold: false,
-    };
+    let settings = Settings::plain(bounds, SYSTEMS, constraint);
     let mut state = State::new(Design::new(&settings, backend).unwrap(), SYSTEMS).unwrap();
     let thresholds = vec![mean - constraint.tolerance, mean + constraint.tolerance];
     let goal = Goal::check(vec![thresholds], &Vec::from_iter(0..SYSTEMS as u32), &state);
@@ -100,13 +90,7 @@ fn passes(criterion: &mut Criterion) {
     )
     .unwrap();
     let recorded = Recorded::new(&coins, &layout).unwrap();
-    let plain = |tolerance| ConstraintSettings {
-        at_least: false,
-        tolerance,
-        fixed: false,
-        support: None,
-        known: false,
-    };
+    let plain = ConstraintSettings::plain;
     let bounded = ConstraintSettings {
         support: Some((0.0, 1.0)),
         ..plain(0.03)

@@ -8,6 +8,17 @@ use std::sync::Arc;
 
 /// Larger observations would overflow the sums of cubes.
 pub const LARGEST_OBSERVATION: f64 = 1e100;
+const ANYTHING: (f64, f64) = (-LARGEST_OBSERVATION, LARGEST_OBSERVATION);
+/// A denominator that is 0 in this many replications of a system is taken to be always 0.
+pub const PATIENCE_WITH_DENOMINATOR: u64 = 1000;
+
+/// What is assumed of an output's tails.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Tail {
+    Normal,
+    Usual,
+    Heavy,
+}
 
 #[derive(Debug, Clone, Copy)]
 #[cfg_attr(feature = "python", derive(pyo3::FromPyObject), pyo3(from_item_all))]
@@ -19,9 +30,28 @@ pub struct ConstraintSettings {
     pub support: Option<(f64, f64)>,
     /// Its values are given, not simulated.
     pub known: bool,
+    pub tail: Tail,
+    /// Bad runs as rare as this share must not be missed.
+    pub rare: Option<f64>,
+    /// For a ratio, the source's column that holds the denominator.
+    pub per: Option<usize>,
 }
 
 impl ConstraintSettings {
+    /// "At most", with no option.
+    pub fn plain(tolerance: f64) -> Self {
+        Self {
+            at_least: false,
+            tolerance,
+            fixed: false,
+            support: None,
+            known: false,
+            tail: Tail::Usual,
+            rare: None,
+            per: None,
+        }
+    }
+
     pub fn sign(&self) -> f64 {
         if self.at_least { -1.0 } else { 1.0 }
     }
@@ -54,9 +84,27 @@ pub struct Settings {
     pub common_random_numbers: bool,
     /// The paper's rule (ii); otherwise its rule (i).
     pub split_by_threshold: bool,
+    /// Adaptive bounds meet at the sample mean; otherwise, as in older study files, mid-interval.
+    pub verdicts_follow_mean: bool,
 }
 
 impl Settings {
+    /// One constraint, and the defaults.
+    pub fn plain(bounds: &str, founders: usize, constraint: ConstraintSettings) -> Self {
+        Self {
+            bounds: bounds.into(),
+            founders,
+            constraints: vec![constraint],
+            alpha: 0.05,
+            n0: 20,
+            c: 1,
+            batch: 1,
+            common_random_numbers: false,
+            split_by_threshold: false,
+            verdicts_follow_mean: true,
+        }
+    }
+
     /// The constraints that share the error.
     pub fn simulated(&self) -> impl Iterator<Item = &ConstraintSettings> {
         self.constraints.iter().filter(|each| !each.known)
@@ -70,8 +118,10 @@ pub struct Constraint {
     pub sign: f64,
     pub tolerance: f64,
     pub known: bool,
-    /// The range of acceptable replications, before `sign` is applied.
-    pub accepts: (f64, f64),
+    /// For a ratio, the column of its denominator.
+    pub per: Option<usize>,
+    /// The range of its replications, or of their ratios, before `sign` is applied.
+    pub support: Option<(f64, f64)>,
     /// Where its cell lies among a system's numbers.
     pub span: Range<usize>,
 }
@@ -88,11 +138,21 @@ impl Constraint {
     }
 }
 
+/// One of the values that a source gives for each replication.
+#[derive(Debug, Clone)]
+pub struct Column {
+    pub accepts: (f64, f64),
+    /// Where, among a system's numbers, its sum over an unfinished batch lies.
+    pub partial: usize,
+}
+
 #[derive(Debug, Clone)]
 pub struct Design {
     pub constraints: Vec<Constraint>,
     /// The constraints that are simulated, in the order of a source's columns.
     pub outputs: Vec<usize>,
+    /// One for each of `outputs`, and then the denominators that are no constraint's output.
+    pub columns: Vec<Column>,
     /// The numbers in all of a system's cells.
     pub stride: usize,
     pub n0: u64,
@@ -129,6 +189,7 @@ impl Design {
             .filter(|&index| !constraints[index].known)
             .collect();
         Ok(Self {
+            columns: columns(&constraints)?,
             constraints,
             outputs,
             stride,
@@ -164,12 +225,14 @@ fn constraint(
         own.known || (tolerance > 0.0 && tolerance.is_finite()),
         || format!("a tolerance must be positive and finite, not {tolerance}"),
     )?;
-    let (low, high) = own
-        .support
-        .unwrap_or((-LARGEST_OBSERVATION, LARGEST_OBSERVATION));
+    let (low, high) = own.support.unwrap_or(ANYTHING);
     require(
         -LARGEST_OBSERVATION <= low && low < high && high <= LARGEST_OBSERVATION,
         || format!("the support ({low:e}, {high:e}) must be a range within 1e100 of zero"),
+    )?;
+    require(
+        own.rare.is_none_or(|share| 0.0 < share && share < 1.0),
+        || "the share of rare runs must be between 0 and 1".into(),
     )?;
     let bounds = bounds::new(settings, own, backend)?;
     Ok(Constraint {
@@ -178,6 +241,29 @@ fn constraint(
         sign: own.sign(),
         tolerance,
         known: own.known,
-        accepts: (low, high),
+        per: own.per,
+        support: own.support,
     })
+}
+
+fn columns(constraints: &[Constraint]) -> Result<Vec<Column>> {
+    let simulated = || constraints.iter().filter(|each| !each.known);
+    let column = |owner: &Constraint, support: Option<(f64, f64)>, field: &str| {
+        let mut fields = Head::FIELDS.iter().chain(owner.bounds.fields());
+        Some(Column {
+            accepts: support.unwrap_or(ANYTHING),
+            partial: owner.span.start + fields.position(|&name| name == field)?,
+        })
+    };
+    let own =
+        |each: &Constraint| column(each, each.support.filter(|_| each.per.is_none()), "partial");
+    let mut columns: Vec<Column> = simulated().filter_map(own).collect();
+    for (ratio, per) in simulated().filter_map(|each| Some((each, each.per?))) {
+        if per == columns.len() {
+            columns.extend(column(ratio, None, "per_partial"));
+        }
+        require(per < columns.len(), || format!("there is no column {per}"))?;
+        columns[per].accepts.0 = columns[per].accepts.0.max(0.0);
+    }
+    Ok(columns)
 }

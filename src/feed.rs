@@ -2,8 +2,8 @@
 //!
 //! Every kind of simulator goes through [`Feeder::advance`].
 
-use crate::bounds::{Head, Stage};
-use crate::design::Design;
+use crate::bounds::Stage;
+use crate::design::{Design, PATIENCE_WITH_DENOMINATOR};
 use crate::error::{Error, Result};
 use crate::rule::{Rule, Witness};
 use crate::simd::{Backend, dispatch};
@@ -37,7 +37,7 @@ pub struct Feeder {
 
 impl Feeder {
     pub fn new(design: &Design) -> Self {
-        let mut block = Block::new(design.outputs.len());
+        let mut block = Block::new(design.columns.len());
         block.backend = design.backend;
         Self {
             block,
@@ -92,7 +92,7 @@ impl Feeder {
             self.generated += size as u64;
             self.since_clock_check += size as u64;
 
-            let bad = self.first_bad(design, size, largest);
+            let bad = self.first_bad(design, count, size, largest);
             count += self.consume(design, rule, count, bad.map_or(size, |(row, _)| row));
             if let Some((row, constraint)) = bad
                 && !self.meets(design, rule, count)
@@ -118,25 +118,59 @@ impl Feeder {
         rule.is_met(count, Row::new(design, &self.cells), &mut self.witness)
     }
 
-    /// The row and column of the first value that its constraint does not accept.
-    fn first_bad(&self, design: &Design, size: usize, largest: f64) -> Option<(usize, usize)> {
-        let columns = self
-            .block
-            .columns()
+    /// The row and column of the first value that the design does not accept.
+    fn first_bad(
+        &self,
+        design: &Design,
+        count: u64,
+        size: usize,
+        largest: f64,
+    ) -> Option<(usize, usize)> {
+        let values = |column: usize| &self.block.columns()[column][..size];
+        let outside = design
+            .columns
             .iter()
-            .zip(design.simulated())
-            .enumerate();
-        let bad_rows = columns.filter_map(|(index, (column, constraint))| {
-            let (low, high) = constraint.accepts;
-            if low <= -largest && largest <= high {
-                return None;
+            .enumerate()
+            .filter_map(|(index, column)| {
+                let (low, high) = column.accepts;
+                if low <= -largest && largest <= high {
+                    return None;
+                }
+                Some((
+                    first_outside(design.backend, values(index), (low, high))?,
+                    index,
+                ))
+            });
+        let mut first = outside.min();
+        for (index, constraint) in design.simulated().enumerate() {
+            let Some(per) = constraint.per else { continue };
+            // A value that is bad in itself is blamed before its ratio.
+            let mut rows = first.map_or(size, |(row, _)| row);
+            if let Some(support) = constraint.support
+                && let Some(row) = first_ratio_outside(
+                    design.backend,
+                    &values(index)[..rows],
+                    values(per),
+                    support,
+                )
+            {
+                (first, rows) = (Some((row, index)), row);
             }
-            Some((
-                first_outside(design.backend, &column[..size], (low, high))?,
-                index,
-            ))
-        });
-        bad_rows.min()
+            let last = (PATIENCE_WITH_DENOMINATOR - 1).wrapping_sub(count);
+            if last < rows as u64
+                && values(per)[..=last as usize]
+                    .iter()
+                    .all(|&each| each == 0.0)
+                && self.cells[design.columns[per].partial] == 0.0
+                && constraint
+                    .bounds
+                    .mean(constraint.cell(&self.cells), count / design.batch)
+                    .is_nan()
+            {
+                first = Some((last as usize, per));
+            }
+        }
+        first
     }
 
     /// Consumes from the block's first `size` replications and returns how many were needed.
@@ -147,17 +181,17 @@ impl Feeder {
         }
         let carried = count % batch;
         let mut observations = 0;
-        for (column, constraint) in self.block.columns_mut().iter_mut().zip(design.simulated()) {
-            let head = Head::of_mut(constraint.cell_mut(&mut self.cells));
-            observations = fold_batches(&mut column[..size], &mut head.partial, carried, batch);
+        for (values, column) in self.block.columns_mut().iter_mut().zip(&design.columns) {
+            let partial = &mut self.cells[column.partial];
+            observations = fold_batches(&mut values[..size], partial, carried, batch);
         }
         let used = self.consume_observations(design, rule, count / batch, observations) as u64;
         let through = (used * batch).saturating_sub(carried);
         if used == 0 || !self.meets(design, rule, count + through) {
             return size as u64;
         }
-        for constraint in design.simulated() {
-            Head::of_mut(constraint.cell_mut(&mut self.cells)).partial = 0.0;
+        for column in &design.columns {
+            self.cells[column.partial] = 0.0;
         }
         through
     }
@@ -199,11 +233,15 @@ impl Feeder {
             count: count + rows.start as u64,
         };
         let mut upcoming = self.block.upcoming;
-        for (column, constraint) in self.block.columns().iter().zip(design.simulated()) {
+        let columns = self.block.columns();
+        for (column, constraint) in columns.iter().zip(design.simulated()) {
+            let per = constraint
+                .per
+                .map_or(&[][..], |per| &columns[per][rows.clone()]);
             let cell = constraint.cell_mut(&mut self.cells);
             constraint
                 .bounds
-                .absorb(cell, at, &column[rows.clone()], upcoming);
+                .absorb(cell, at, &column[rows.clone()], per, upcoming);
             upcoming = upcoming.skip(rows.len());
         }
     }
@@ -220,6 +258,26 @@ pub fn first_outside(backend: Backend, values: &[f64], (low, high): (f64, f64)) 
         inside
     });
     (inside < values.len()).then(|| values.iter().position(|&value| !is_inside(value)))?
+}
+
+/// As [`first_outside`], for the values over their denominators. 0 over 0 is in any range.
+pub fn first_ratio_outside(
+    backend: Backend,
+    values: &[f64],
+    per: &[f64],
+    (low, high): (f64, f64),
+) -> Option<usize> {
+    // Multiplying is quicker than dividing, but either may round a ratio at an end to beyond it.
+    let is_inside = |(&value, &per): (&f64, &f64)| (low * per <= value) & (value <= high * per);
+    let inside = dispatch!(backend, |_| {
+        let mut inside = 0;
+        for pair in values.iter().zip(per) {
+            inside += usize::from(is_inside(pair));
+        }
+        inside
+    });
+    let is_bad = |(value, per)| !is_inside((value, per)) && !(low..=high).contains(&(value / per));
+    (inside < values.len()).then(|| values.iter().zip(per).position(is_bad))?
 }
 
 /// Blocks grow with the count, which keeps the unused end of the last one a small share.

@@ -4,7 +4,7 @@
 use crate::bounds::{self, Head, Stage};
 use crate::design::{ConstraintSettings, Settings};
 use crate::error::Result;
-use crate::feed::first_outside;
+use crate::feed::{first_outside, first_ratio_outside};
 use crate::models::flow_line::FlowLine;
 use crate::models::inventory::{Inventory, Terms};
 use crate::models::normal::Normal;
@@ -15,7 +15,7 @@ use crate::source::{Block, Source};
 use std::sync::OnceLock;
 
 /// The [`fingerprints`] of a sound backend. They pin the streams and the bounds.
-const KNOWN: [u64; 7] = [
+const KNOWN: [u64; 9] = [
     0x8312_F5BE_4DD9_1E66,
     0x5982_0C4C_3760_1F7B,
     0x2400_5B39_EC44_6BF7,
@@ -23,6 +23,8 @@ const KNOWN: [u64; 7] = [
     0x8ED7_6C2B_5FE4_4581,
     0xF7F1_7DF6_1C75_E285,
     0x8897_3865_7F32_9314,
+    0xD1B5_9D7B_E856_B285,
+    0x0000_0000_0000_0001,
 ];
 const STREAMS: Streams = Streams {
     seed: 0x0123_4567_89AB_CDEF,
@@ -49,7 +51,7 @@ fn is_sound(backend: Backend) -> bool {
 }
 
 /// Runs every routine that has a copy for each backend.
-fn fingerprints(backend: Backend) -> Result<[u64; 7]> {
+fn fingerprints(backend: Backend) -> Result<[u64; 9]> {
     let factor = vec![vec![1.0, 0.0], vec![0.6, 0.8]];
     let normal = Normal::new(
         vec![3.0, -1.0],
@@ -63,15 +65,21 @@ fn fingerprints(backend: Backend) -> Result<[u64; 7]> {
     let flow_line = FlowLine::new(vec![[7, 5, 6, 2, 3]], (21, 20), STREAMS, backend)?;
     let outliers =
         (0..40).filter_map(|at| first_outside(backend, &noise[at..][..100], (-6.0, 3.5)));
+    let sizes = Vec::from_iter(noise.iter().rev().map(|value| 1.0 + value.abs()));
+    let odd_ratios = (0..40).filter_map(|at| {
+        first_ratio_outside(backend, &noise[at..][..100], &sizes[at..], (-6.0, 3.5))
+    });
     Ok([
         digest(noise.iter().copied()),
         // The first table of demands fits in registers, and the second is gathered from.
         digest([inventory(backend, 25.0)?, inventory(backend, 40.0)?].concat()),
         digest(draw(&flow_line, 19)),
         digest(outliers.map(|row| row as f64)),
-        digest(cells(backend, "paper", &noise)?),
-        digest(cells(backend, "adaptive", &noise)?),
+        digest(cells(backend, "paper", &noise, &[])?),
+        digest(cells(backend, "adaptive", &noise, &[])?),
         digest(copies(backend, &noise[..74])?),
+        digest(cells(backend, "adaptive", &noise, &sizes)?),
+        digest(odd_ratios.map(|row| row as f64)),
     ])
 }
 
@@ -116,37 +124,24 @@ fn copies(backend: Backend, values: &[f64]) -> Result<Vec<f64>> {
     Ok([&block.columns()[0][..rows], &block.columns()[1][..rows]].concat())
 }
 
-/// The cell after each of several strides.
-fn cells(backend: Backend, kind: &str, values: &[f64]) -> Result<Vec<f64>> {
+/// The cell after each of several strides. It is of a ratio if there are denominators.
+fn cells(backend: Backend, kind: &str, values: &[f64], per: &[f64]) -> Result<Vec<f64>> {
     let own = ConstraintSettings {
         at_least: true,
-        tolerance: 0.1,
-        fixed: false,
-        support: None,
-        known: false,
+        per: (!per.is_empty()).then_some(1),
+        ..ConstraintSettings::plain(0.1)
     };
-    let settings = Settings {
-        bounds: kind.into(),
-        founders: 1,
-        constraints: vec![own],
-        alpha: 0.05,
-        n0: 20,
-        c: 1,
-        batch: 1,
-        common_random_numbers: false,
-        split_by_threshold: false,
-    };
-    let bounds = bounds::new(&settings, &own, backend)?;
+    let bounds = bounds::new(&Settings::plain(kind, 1, own), &own, backend)?;
     let mut cell = vec![0.0; Head::FIELDS.len() + bounds.fields().len()];
     bounds.clear(&mut cell);
     let mut history = vec![];
     for (count, part) in (0..).step_by(43).zip(values.chunks(43)) {
-        bounds.absorb(
-            &mut cell,
+        let per = per.get(count as usize..).unwrap_or_default();
+        let (at, per) = (
             Stage { system: 0, count },
-            part,
-            Upcoming::NOTHING,
+            &per[..per.len().min(part.len())],
         );
+        bounds.absorb(&mut cell, at, part, per, Upcoming::NOTHING);
         history.extend(&cell);
     }
     Ok(history)

@@ -38,6 +38,11 @@ impl<'a> Row<'a> {
         Head::of(self.cell(constraint))
     }
 
+    pub fn mean(self, constraint: usize, count: u64) -> f64 {
+        let bounds = &self.design.constraints[constraint].bounds;
+        bounds.mean(self.cell(constraint), count)
+    }
+
     pub fn interval(self, constraint: usize) -> (f64, f64) {
         self.design.constraints[constraint]
             .bounds

@@ -15,7 +15,7 @@ _Grids: TypeAlias = Sequence[tuple[int, Sequence[float]]]
 _Points: TypeAlias = list[tuple[list[tuple[int, float]], list[int]]]
 
 class BadObservation(Exception):
-    """args: system, replication, constraint, value."""
+    """args: system, replication, column, value."""
 
 class FrontierTooLarge(Exception):
     """args: the limit."""

@@ -164,9 +164,11 @@ impl Kernel {
         })?;
         for (index, constraint) in design.constraints.iter().enumerate() {
             if constraint.tolerance != state.design.constraints[index].tolerance {
-                state
-                    .column_mut(index)
-                    .try_for_each(|cell| constraint.bounds.rejudge(cell))?;
+                for system in 0..state.systems() {
+                    let count = state.observations(system);
+                    let cell = constraint.cell_mut(state.parts_mut(system).2);
+                    constraint.bounds.rejudge(cell, count)?;
+                }
             }
         }
         state.design = design;
@@ -234,6 +236,8 @@ fn read(name: &str, spec: &Constraint, cell: &[f64], count: u64) -> Option<f64> 
             (shown(low), shown(high))
         }
     };
+    let statistic = |name| spec.bounds.statistic(name, cell, count);
+    let extremes = || statistic("least").zip(statistic("largest"));
     Some(match name {
         "first" => shown(head.shift),
         "mean" => shown(spec.bounds.mean(cell, count)),
@@ -249,7 +253,9 @@ fn read(name: &str, spec: &Constraint, cell: &[f64], count: u64) -> Option<f64> 
         "last" => head.last.0,
         "infeasible_to" => head.verdict_limits().0,
         "feasible_from" => head.verdict_limits().1,
-        "skewness" => shown(spec.bounds.statistic(name, cell, count)?),
-        _ => spec.bounds.statistic(name, cell, count)?,
+        "least" => ends(extremes()?).0,
+        "largest" => ends(extremes()?).1,
+        "skewness" => shown(statistic(name)?),
+        _ => statistic(name)?,
     })
 }

@@ -11,6 +11,7 @@ mod plain;
 mod runs;
 mod sources;
 
+use crate::design::Tail;
 use crate::error::{Error, Result};
 use crate::self_check::widest_up_to;
 use crate::simd::{Backend, NAMES};
@@ -33,6 +34,19 @@ impl From<Error> for PyErr {
                 value,
             } => BadObservation::new_err((system, replication, constraint, value)),
             Error::FrontierTooLarge { limit } => FrontierTooLarge::new_err(limit),
+        }
+    }
+}
+
+impl FromPyObject<'_, '_> for Tail {
+    type Error = PyErr;
+
+    fn extract(name: Borrowed<PyAny>) -> PyResult<Self> {
+        match name.extract::<Option<String>>()?.as_deref() {
+            None => Ok(Self::Usual),
+            Some("normal") => Ok(Self::Normal),
+            Some("heavy") => Ok(Self::Heavy),
+            Some(other) => Err(no_such("tail", other).into()),
         }
     }
 }

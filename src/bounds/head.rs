@@ -39,12 +39,12 @@ impl Head {
 
     #[inline]
     pub fn of(cell: &[f64]) -> &Self {
-        bytemuck::from_bytes(bytemuck::cast_slice(&cell[..Self::FIELDS.len()]))
+        view(&cell[..Self::FIELDS.len()])
     }
 
     #[inline]
     pub fn of_mut(cell: &mut [f64]) -> &mut Self {
-        bytemuck::from_bytes_mut(bytemuck::cast_slice_mut(&mut cell[..Self::FIELDS.len()]))
+        view_mut(&mut cell[..Self::FIELDS.len()])
     }
 
     #[inline]
@@ -100,6 +100,17 @@ impl Head {
     }
 }
 
+/// A cell's numbers, as the struct that a kind of bounds makes of them.
+#[inline(always)]
+pub fn view<Cell: Pod>(cell: &[f64]) -> &Cell {
+    bytemuck::from_bytes(bytemuck::cast_slice(cell))
+}
+
+#[inline(always)]
+pub fn view_mut<Cell: Pod>(cell: &mut [f64]) -> &mut Cell {
+    bytemuck::from_bytes_mut(bytemuck::cast_slice_mut(cell))
+}
+
 /// Declares a kind's `Cell`: a [`Head`], then numbers that study files hold under their names.
 macro_rules! cell {
     ($($(#[$doc:meta])* $field:ident = $empty:expr,)*) => {
@@ -113,16 +124,6 @@ macro_rules! cell {
         impl Cell {
             const FIELDS: &[&str] = &[$(stringify!($field)),*];
             const EMPTY: Self = Self { head: $crate::bounds::Head::EMPTY, $($field: $empty),* };
-
-            #[inline]
-            fn of(cell: &[f64]) -> &Self {
-                bytemuck::from_bytes(bytemuck::cast_slice(cell))
-            }
-
-            #[inline]
-            fn of_mut(cell: &mut [f64]) -> &mut Self {
-                bytemuck::from_bytes_mut(bytemuck::cast_slice_mut(cell))
-            }
         }
     };
 }

@@ -28,7 +28,7 @@ impl Bounds for Known {
         *Head::of_mut(cell) = Head::EMPTY;
     }
 
-    fn absorb(&self, _: &mut [f64], _: Stage, _: &[f64], _: Upcoming) {}
+    fn absorb(&self, _: &mut [f64], _: Stage, _: &[f64], _: &[f64], _: Upcoming) {}
 
     fn interval(&self, cell: &[f64]) -> (f64, f64) {
         (Head::of(cell).shift, Head::of(cell).shift)

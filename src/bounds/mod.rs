@@ -8,11 +8,11 @@ mod head;
 pub mod known;
 pub mod paper;
 
-use crate::design::{ConstraintSettings, LARGEST_OBSERVATION, Settings};
+use crate::design::{ConstraintSettings, LARGEST_OBSERVATION, Settings, Tail};
 use crate::error::{Error, Result};
 use crate::simd::{Backend, Upcoming};
-use head::cell;
 pub use head::{Head, Last};
+use head::{cell, view, view_mut};
 use std::sync::Arc;
 
 pub fn new(
@@ -22,6 +22,11 @@ pub fn new(
 ) -> Result<Arc<dyn Bounds>> {
     Ok(match settings.bounds.as_str() {
         _ if own.known => Arc::new(known::Known),
+        "paper" if own.tail != Tail::Usual || own.rare.is_some() || own.per.is_some() => {
+            return Err(Error::Invalid(
+                "tail, rare and per need adaptive bounds".into(),
+            ));
+        }
         "paper" => Arc::new(paper::Paper::new(settings, own, backend)?),
         "adaptive" if own.tolerance < 1.0 / LARGEST_OBSERVATION => {
             let problem = format!(
@@ -30,7 +35,11 @@ pub fn new(
             );
             return Err(Error::Invalid(problem));
         }
-        "adaptive" => Arc::new(adaptive::Adaptive::new(settings, own, backend)),
+        "adaptive" => {
+            let alpha = settings.alpha / settings.simulated().count() as f64;
+            let shares = adaptive::Shares::new(settings.founders, alpha);
+            adaptive::new(shares, settings, own, backend)
+        }
         other => return Err(Error::Invalid(format!("there are no {other:?} bounds"))),
     })
 }
@@ -50,9 +59,9 @@ pub trait Bounds: std::fmt::Debug + Send + Sync {
     /// Makes it the cell of no observations.
     fn clear(&self, cell: &mut [f64]);
 
-    /// Takes in the next observations, as simulated. The result does not depend on how a
-    /// sequence is cut into calls.
-    fn absorb(&self, cell: &mut [f64], at: Stage, values: &[f64], upcoming: Upcoming);
+    /// Takes in the next observations, as simulated, with their denominators in `per` if this is
+    /// a ratio. The result does not depend on how a sequence is cut into calls.
+    fn absorb(&self, cell: &mut [f64], at: Stage, values: &[f64], per: &[f64], upcoming: Upcoming);
 
     /// Where the mean lies.
     fn interval(&self, cell: &[f64]) -> (f64, f64);
@@ -65,8 +74,13 @@ pub trait Bounds: std::fmt::Debug + Send + Sync {
         count
     }
 
+    /// The count before which the system's upper end stays where it began, whatever is observed.
+    fn unbounded_until(&self, _system: usize) -> u64 {
+        0
+    }
+
     /// Derives the verdicts afresh from a cell that was kept under another tolerance.
-    fn rejudge(&self, _cell: &mut [f64]) -> Result<()> {
+    fn rejudge(&self, _cell: &mut [f64], _count: u64) -> Result<()> {
         Err(Error::Invalid(
             "these bounds depend on their tolerance".into(),
         ))

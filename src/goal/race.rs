@@ -140,19 +140,15 @@ impl Race {
                 state.observations(system as usize),
             );
             let looks_met = |&(index, limit): &(usize, f64)| {
-                let head = row.head(index);
-                head.verdict(limit)
-                    .unwrap_or_else(|| head.mean(observations) <= limit)
+                let verdict = row.head(index).verdict(limit);
+                verdict.unwrap_or_else(|| row.mean(index, observations) <= limit)
             };
             let (low, high) = row.interval(self.objective);
+            let mean = row.mean(self.objective, observations);
             Entrant {
                 system,
                 observations,
-                mean: if observations > 0 {
-                    row.head(self.objective).mean(observations)
-                } else {
-                    f64::INFINITY
-                },
+                mean: if mean.is_nan() { f64::INFINITY } else { mean },
                 low,
                 high,
                 is_feasible: joint_verdict(&self.limits, row) == Some(true),
@@ -238,13 +234,18 @@ impl Race {
             likeliest.truncate(most);
         }
         likeliest.sort_by(by_mean);
+        // While rare runs keep the leader's upper end infinite, there is no bar for the rivals.
+        let blind = leader.map_or(0, |leader| bounds.unbounded_until(leader.system as usize));
         let wishes =
             leader
                 .iter()
                 .chain(likeliest)
                 .zip(1..)
                 .filter_map(|(each, rank): (_, u32)| {
-                    let wish = (lead / f64::from(rank)).min(2.0 * each.observations as f64);
+                    let least = if rank == 1 { blind as f64 } else { 0.0 };
+                    let wish = (lead / f64::from(rank))
+                        .max(least)
+                        .min(2.0 * each.observations as f64);
                     let is_more = wish > each.observations as f64 && (rank == 1 || wish > level);
                     is_more.then(|| Favourite {
                         system: each.system,
@@ -253,7 +254,9 @@ impl Race {
                 });
         let favourites: Vec<Favourite> = wishes.collect();
         // Until the leader has caught up, the bar is higher than it need be.
-        let is_early = leader.is_some_and(|leader| MOST_LAG * (leader.observations as f64) < lead);
+        let is_early = leader.is_some_and(|leader| {
+            leader.observations < blind || MOST_LAG * (leader.observations as f64) < lead
+        });
         Heat {
             count: if is_early { 0 } else { replications(level) },
             bar,

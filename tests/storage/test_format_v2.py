@@ -8,6 +8,7 @@ of a round has changed, and needs a migration.
 import json
 import shutil
 
+import numpy as np
 import pytest
 from test_format_v1 import plain, vectorized
 
@@ -75,4 +76,18 @@ def test_a_version_2_file_resumes_to_its_results(name, tmp_path):
         assert {step.call for step in viewer.history} == {"best", "add", "set_tolerances"}
         assert not viewer.history[-1].complete
     assert script(name, path) == expected
-    assert script(name) == expected
+    # A new study's LB and UB meet at the sample mean, and a stored one's go on as they began.
+    fresh = script(name)
+    assert fresh["choice"] == expected["choice"]
+    but_verdicts = (np.delete(each["state"], [2, 3], axis=1) for each in (fresh, expected))
+    np.testing.assert_array_equal(*but_verdicts)
+
+
+@pytest.mark.parametrize("name", ["inventory", "flow_line"])
+def test_a_version_2_file_keeps_its_verdicts_and_agrees_with_the_reference(name, tmp_path):
+    path = shutil.copy(FOLDER / f"{name}.simprune", tmp_path)
+    script(name, path)
+    simulator, _, added, *_ = STUDIES[name]
+    with sp.Study(simulator, **STUDIES[name][1], bounds="adaptive", path=path) as study:
+        study.add(added)
+        assert study.cross_check()

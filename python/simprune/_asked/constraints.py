@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar
 
 from simprune import _validate
 from simprune._errors import InvalidTypeError, InvalidValueError
@@ -11,6 +11,7 @@ from simprune._types import Floats, FrozenDict
 _Values = TypeVar("_Values", float, Floats)
 _Item = TypeVar("_Item")
 _NO_TOLERANCE: Any = None
+_RAREST = 1e-12
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,9 @@ class Constraint:
     fixed: float | None = None
     support: tuple[float, float] | None = None
     known: Callable[[Any], float] | Mapping[str, float] | None = field(default=None, hash=False)
+    tail: Literal["normal", "heavy"] | None = None
+    rare: float | None = None
+    per: str | None = None
 
     _sign: ClassVar[int]
     _words: ClassVar[str]
@@ -36,8 +40,20 @@ class Constraint:
         if self.fixed is not None:
             fixed = _validate.finite(self.fixed, f"The fixed threshold of {self.name!r}")
             object.__setattr__(self, "fixed", fixed)
-        if self.support is not None:
-            object.__setattr__(self, "support", self._checked_support())
+        checks = {
+            "support": self._checked_support,
+            "tail": self._checked_tail,
+            "rare": self._checked_rare,
+            "per": self._checked_per,
+        }
+        for option, checked in checks.items():
+            if getattr(self, option) is None:
+                continue
+            if self.known is not None:
+                raise InvalidValueError(
+                    f"{self.name!r} is known, so it needs no {option}. Leave it out."
+                )
+            object.__setattr__(self, option, checked())
         if self.known is not None and not callable(self.known):
             object.__setattr__(self, "known", self._checked_prices())
 
@@ -58,10 +74,6 @@ class Constraint:
         return tolerance
 
     def _checked_support(self) -> tuple[float, ...]:
-        if self.known is not None:
-            raise InvalidValueError(
-                f"{self.name!r} is known, so it needs no support. Leave it out."
-            )
         ends = _validate.finite_array(self.support, f"The support of {self.name!r}")
         if ends.shape != (2,) or ends[0] >= ends[1]:
             raise InvalidValueError(
@@ -69,6 +81,37 @@ class Constraint:
                 f"not {_validate.show(self.support)}."
             )
         return tuple(ends.tolist())
+
+    def _checked_tail(self) -> str:
+        return _validate.choice(self.tail, "tail", ["normal", "heavy"])
+
+    def _checked_rare(self) -> float:
+        share = _validate.number(self.rare, f"rare= of {self.name!r}")
+        if not _RAREST <= share < 1:
+            raise InvalidValueError(
+                f"rare= of {self.name!r} must be at least {_RAREST:g} and below 1, not "
+                f"{_validate.show(self.rare)}. It is a share of runs: 0.01 guards against a "
+                "breakdown in one run of 100."
+            )
+        return share
+
+    def _checked_per(self) -> str:
+        wanted = f"per= of {self.name!r} must name another output, such as a count of customers"
+        if not isinstance(self.per, str):
+            raise InvalidTypeError(f"{wanted}, not {_validate.show(self.per)}.")
+        if self.per in ("", self.name):
+            raise InvalidValueError(f"{wanted}, not {self.per!r}.")
+        return str(self.per)
+
+    @property
+    def _guard(self) -> str | None:
+        """The tail that the bounds allow for."""
+        return self.tail or ("heavy" if self.per else None)
+
+    @property
+    def _is_proved(self) -> bool:
+        """Whether adaptive bounds rest on the support alone."""
+        return self.support is not None and self.per is None and self.tail != "normal"
 
     def _checked_prices(self) -> Mapping[str, float]:
         prices = _validate.as_mapping(self.known)
@@ -102,6 +145,11 @@ class AtMost(Constraint):
     `support=(lowest, highest)` states the output's range, and makes the guarantee exact.
     `known` gives a value that needs no simulation and no tolerance, such as a cost: a function of
     the system, or a dict of parameter to unit price. A known value that ties meets its limit.
+    `per="patients"` makes the measure the total of `name` over the total of that output, such as a
+    share of all patients. A support is then the range of a run's ratio, and proves nothing.
+    `tail="normal"` says that the output is close to normal, as long-run averages are, so that a
+    few runs can decide. `tail="heavy"`, the default with `per`, guards against a long tail.
+    `rare=p` calls no system feasible before bad runs as rare as a share p would have shown.
     """
 
     _sign = 1

@@ -19,6 +19,8 @@ from .simd import widest
 _FUNCTION = "function"
 #: The options that only the paper's bounds use, with their defaults.
 _PAPER_ONLY = {"c": 1, "split": "constraint"}
+#: The options of a constraint that only adaptive bounds have.
+_ADAPTIVE_ONLY = ("tail", "rare", "per")
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Settings:
     #: How many systems the study began with. They fix the shares of alpha and the integer seeds.
     founders: int = 0
     ancestry: Ancestry | None = None
+    #: False in older study files, whose adaptive bounds meet in the middle of the interval.
+    verdicts_follow_mean: bool = False
 
     @classmethod
     def checked(cls, constraints: object, **given: Any) -> "Settings":
@@ -44,12 +48,20 @@ class Settings:
                 f"alpha must be between 0 and 1, not {alpha}. It is the probability of any "
                 "wrong decision: 0.05 gives 95% confidence."
             )
-        given["bounds"] = "paper" if given["bounds"] is None else given["bounds"]
+        constraints = _checked_constraints(constraints)
+        needs_adaptive = [
+            f"{option}= of {each.name!r}"
+            for each in constraints
+            for option in _ADAPTIVE_ONLY
+            if getattr(each, option) is not None
+        ]
+        if given["bounds"] is None:
+            given["bounds"] = "adaptive" if needs_adaptive else "paper"
         given["n0"] = 20 if given["n0"] is None else given["n0"]
         # A drawn seed survives JSON and spreadsheets, which keep 15 digits.
         seed = secrets.randbits(48) if given["seed"] is None else given["seed"]
         settings = cls(
-            constraints=_checked_constraints(constraints),
+            constraints=constraints,
             alpha=alpha,
             n0=_validate.integer(given["n0"], "n0, the size of the first stage,", 2, 10**9),
             c=_validate.integer(given["c"], "c", 1),
@@ -59,7 +71,13 @@ class Settings:
             batch=_validate.integer(given["batch"], "batch", 1, 10**6),
             bounds=_validate.choice(given["bounds"], "bounds", ["paper", "adaptive"]),
             founders=_validate.integer(given["founders"], "The number of systems", 1),
+            verdicts_follow_mean=given.get("verdicts_follow_mean", True),
         )
+        if needs_adaptive and settings.bounds == "paper":
+            raise InvalidValueError(
+                f"{needs_adaptive[0]} needs adaptive bounds, and this study has bounds='paper'. "
+                "Leave bounds out."
+            )
         for name, default in _PAPER_ONLY.items():
             if settings.bounds != "paper" and getattr(settings, name) != default:
                 raise InvalidValueError(
@@ -93,14 +111,24 @@ class Settings:
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
-        """The values that the kernel takes from each replication, in its order."""
-        return self.output_names
+        """The values that the kernel takes from each replication, in its order: the outputs, and
+        then the denominators that are not among them."""
+        return tuple(dict.fromkeys([*self.output_names, *self.denominators]))
+
+    @cached_property
+    def denominators(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(each.per for each in self.outputs if each.per is not None))
 
     @cached_property
     def column_ranges(self) -> tuple[tuple[float, float], ...]:
         """For each column, the lowest and highest value that the kernel accepts."""
         anything = (-LARGEST_OBSERVATION, LARGEST_OBSERVATION)
-        return tuple(each.support or anything for each in self.outputs)
+        supports = {each.name: each.support for each in self.outputs if each.per is None}
+        ranges = {name: supports.get(name) or anything for name in self.columns}
+        return tuple(
+            (max(low, 0.0) if name in self.denominators else low, high)
+            for name, (low, high) in ranges.items()
+        )
 
     @property
     def output_positions(self) -> list[int]:
@@ -163,6 +191,9 @@ class Settings:
                 "fixed": each.fixed is not None,
                 "support": each.support,
                 "known": each.known is not None,
+                "tail": each._guard,
+                "rare": each.rare,
+                "per": None if each.per is None else self.columns.index(each.per),
             }
             for each in self.constraints
         ]
@@ -198,7 +229,9 @@ class Settings:
             for each in plain["constraints"]
         ]
         constraints = [DIRECTIONS[each.pop("direction")](**each) for each in described]
-        settings = cls.checked(**{**plain, "constraints": constraints})
+        settings = cls.checked(
+            **{"verdicts_follow_mean": False, **plain, "constraints": constraints}
+        )
         ancestry = plain.get("ancestry")
         return dataclasses.replace(settings, ancestry=Ancestry(**ancestry) if ancestry else None)
 
@@ -226,6 +259,12 @@ def _checked_constraints(given: object) -> tuple[Constraint, ...]:
                 "return it under two names."
             )
         checked[each.name] = each
+    for each in checked.values():
+        if each.per in checked and checked[each.per].known is not None:
+            raise InvalidValueError(
+                f"{each.name!r} is per {each.per!r}, which is known, but a denominator must be an "
+                "output. Return it from the simulator under another name, or divide by it there."
+            )
     if all(each.known is not None for each in checked.values()):
         raise InvalidValueError(
             f"Every constraint is known, so there is nothing to simulate. Add an output, {example}."

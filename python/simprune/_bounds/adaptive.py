@@ -1,27 +1,44 @@
 """The adaptive bounds: confidence sequences that follow the variance and the skewness."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from simprune import reference
+from simprune._asked.constraints import Constraint
 from simprune._asked.settings import Settings
 from simprune._kernel import GUARD_ENDS
 from simprune._state.ledger import Ledger
-from simprune._types import Bools, Floats, Ints
-from simprune._words import joined
+from simprune._types import Bools
+from simprune._words import amount, joined
 
+from . import tails
 from .base import Bounds, Flag, Observe, mirrored_supports
 
 _SUPPORT = "give the constraint support=(lowest, highest) if it is bounded"
-_BATCH = f"{_SUPPORT}, or average more replications with batch="
 _KNOWN = "if it needs no simulation, give it as known=, which saves replications"
+_REUSE = "in a new study, which keeps these runs if reuse= names this study's file"
+_BATCH = f"{_SUPPORT}, or average more replications with batch=, {_REUSE}"
+_RARE = "rare=p, where p is the least share of bad runs that must not be missed"
 _DOUBTS = {
     "contradicted interval": (
-        "has left an interval that earlier replications gave for its mean",
-        f"start again with another seed, and {_BATCH}",
+        "has left an interval that earlier replications gave for its mean, as happens when rare "
+        "runs come late",
+        f"give the constraint {_RARE}, or tail='heavy' for a long tail, {_REUSE}",
+    ),
+    "unseen regime": (
+        "has occasional runs far from the rest in other systems, and too few runs here to exclude "
+        "them",
+        f"give the constraint {_RARE}, {_REUSE}",
+    ),
+    "not normal": (
+        "is skewed in the systems taken together, though tail='normal' says that it is not",
+        "leave tail out and give each system at least 20 runs, or set crn=True if the systems "
+        f"share their seeds, {_REUSE}",
     ),
     "heavy tail": ("has a heavier tail than the guarantee was measured to hold for", _BATCH),
     "rare values": (
@@ -38,10 +55,8 @@ _DOUBTS = {
         f"give the constraint support=(0, 1) if it is one, or else its true range; {_KNOWN}",
     ),
 }
-#: A lognormal with sigma 1 is the heaviest tail that is measured to hold. Its sample skewness
-#: passes these multiples of `_usual_skew` in at most these shares of samples.
-_SKEW_LEVELS = ((1.0, 0.15), (2.0, 0.015))
-_FALSE_ALARM = 0.02
+#: Where fewer than 10 runs differed from the rest, so many could have.
+_MOST_OTHERS = 20
 
 
 class Adaptive(Bounds):
@@ -54,37 +69,20 @@ class Adaptive(Bounds):
     doubts = _DOUBTS
 
     def flags(self, ledger: Ledger) -> Iterator[Flag]:
-        settings = ledger.settings
-        observations = ledger.kernel.counts() // settings.batch
-        for constraint in settings.outputs:
-            name = constraint.name
-            low, high = ledger.field("low", name), ledger.field("high", name)
-            yield Flag("contradicted interval", name, low > high)
-            if constraint.support is not None:
-                continue
-            has_bounds = np.isfinite(low) & np.isfinite(high)
-            varied, rare = ledger.field("varied", name) > 0, ledger.field("unguarded", name) > 0
-            is_binary = ledger.field("non_binary", name) == 0
-            yield Flag("never varied", name, has_bounds & ~varied & ~is_binary)
-            # Where some system has shown both values and none any other, it is a 0/1 output.
-            if not (is_binary.all() and varied.any()):
-                yield Flag("always 0 or always 1", name, has_bounds & ~varied & is_binary)
-            deviation, skew = (
-                np.sqrt(ledger.field("variance", name)),
-                np.abs(ledger.field("skewness", name)),
-            )
-            # Deviation times skewness is about the size of the rare values, or of the tail.
-            yield Flag("rare values", name, rare, deviation * (1 + skew))
-            usable = has_bounds & varied & ~rare & ~is_binary
-            yield Flag(
-                "heavy tail", name, _heavy(skew, observations, usable, settings), 2 * deviation
-            )
+        for constraint in ledger.settings.outputs:
+            yield from _Evidence(ledger, constraint).flags()
 
     def early_warning(self, ledger: Ledger) -> str | None:
         counts, settings = ledger.kernel.counts(), ledger.settings
         started = counts >= max(settings.first_stage, 10)
         if not (started & (counts < GUARD_ENDS * settings.batch)).any():
             return None
+        for each in settings.outputs:
+            if each.per is not None and not ledger.field("mean_per", each.name)[started].any():
+                return (
+                    f"The denominator {each.per!r} has been 0 in every replication so far. Remedy: "
+                    f"see that per= of {each.name!r} names the right output."
+                )
         for name in (each.name for each in settings.outputs if each.support is None):
             varied, non_binary = (
                 ledger.field(each, name)[started] for each in ("varied", "non_binary")
@@ -97,14 +95,27 @@ class Adaptive(Bounds):
         return None
 
     def assumptions(self, settings: Settings) -> str:
-        unbounded = [each.name for each in settings.outputs if each.support is None]
-        if not unbounded:
+        unproved = [each for each in settings.outputs if not each._is_proved]
+        if not unproved:
             return "This is proved, given independent replications."
         # A batch's mean of zeros and ones is neither.
-        shapes = "normal or 0/1" if settings.batch == 1 else "normal"
+        usual = "normal or 0/1" if settings.batch == 1 else "normal"
+        names: dict[str, list[str]] = {}
+        for each in unproved:
+            shape = "normal" if each.tail == "normal" else usual
+            shape = f"normal together with {each.per}" if each.per else shape
+            names.setdefault(shape, []).append(each.name)
+        conditions = [
+            f"{joined(each)} {'are' if each[1:] else 'is'} {shape}" for shape, each in names.items()
+        ]
+        measured = ["skewed outputs"] * any(each.tail != "normal" for each in unproved) + [
+            f"bad runs of {each.name} as rare as {amount(100 * each.rare)}%"
+            for each in unproved
+            if each.rare
+        ]
         return (
-            f"Given independent replications, this is proved if {joined(unbounded)} "
-            f"{'are' if unbounded[1:] else 'is'} {shapes}, and is measured for skewed outputs."
+            f"Given independent replications, this is proved if {joined(conditions)}"
+            f"{f', and is measured for {joined(measured)}' * bool(measured)}."
         )
 
     def reference_states(self, settings: Settings, observe: Observe, index: int) -> Iterator[Any]:
@@ -124,33 +135,116 @@ class Adaptive(Bounds):
 
 
 def _setup(settings: Settings) -> reference.AdaptiveSetup:
+    outputs = list(enumerate(settings.outputs))
     return reference.AdaptiveSetup(
         k=settings.founders,
         epsilon=[each.tolerance for each in settings.outputs],
         alpha=settings.alpha,
         n0=settings.n0,
         support=mirrored_supports(settings),
-        zero_one={
-            column: each._mirrored_range((0, 1)) for column, each in enumerate(settings.outputs)
+        zero_one={column: each._mirrored_range((0, 1)) for column, each in outputs},
+        tail={column: each.tail for column, each in outputs if each.tail},
+        rare={column: each.rare * settings.batch for column, each in outputs if each.rare},
+        per={
+            column: len(outputs) + settings.denominators.index(each.per)
+            for column, each in outputs
+            if each.per
         },
+        follow_mean=settings.verdicts_follow_mean,
     )
 
 
-def _usual_skew(observations: Ints) -> Floats:
-    return np.asarray(np.minimum(1.1 * np.log(np.maximum(observations, 20)), 7.5))
+class _Evidence:
+    """What the kernel's state says against the bounds of one constraint."""
 
+    def __init__(self, ledger: Ledger, constraint: Constraint) -> None:
+        self._constraint, self._settings = constraint, ledger.settings
+        self._field = functools.cache(lambda name: ledger.field(name, constraint.name))
+        self._counts = ledger.kernel.counts() // ledger.settings.batch
 
-def _heavy(skew: Floats, observations: Ints, usable: Bools, settings: Settings) -> Bools:
-    """The systems with a large skew, if there are more of them than chance explains."""
-    # Under common random numbers the systems are no independent witnesses.
-    count = int(np.count_nonzero(usable))
-    witnesses = min(count, 1) if settings.crn else count
-    for multiple, chance in _SKEW_LEVELS:
-        beyond = usable & (skew > multiple * _usual_skew(observations))
-        share = int(np.count_nonzero(beyond)) / max(count, 1)
-        # Chernoff's bound on the chance of so large a share.
-        pairs = (share, chance), (1 - share, 1 - chance)
-        surprise = witnesses * sum(seen * math.log(seen / due) for seen, due in pairs if seen)
-        if share > chance and surprise > -math.log(_FALSE_ALARM):
-            return np.asarray(beyond)
-    return np.zeros_like(usable)
+    def flags(self) -> Iterator[Flag]:
+        yield self._contradicted()
+        if self._constraint._is_proved:
+            return
+        field = self._field
+        samples = tails.Samples(
+            self._counts,
+            field("mean"),
+            np.sqrt(field("variance")),
+            *map(field, ("skewness", "least", "largest", "low", "high")),
+        )
+        has_bounds = np.isfinite(samples.low) & np.isfinite(samples.high)
+        yield from self._ties(samples, has_bounds)
+        # A mean of zeros and ones has its own bounds, which are proved.
+        is_shaped = np.isfinite(samples.deviation * samples.skewness) & (field("varied") > 0)
+        is_shaped &= (field("non_binary") > 0) | (self._constraint.per is not None)
+        yield self._heavy(samples, is_shaped & has_bounds & (field("unguarded") == 0))
+        yield from self._regimes(samples, is_shaped)
+        if self._constraint.tail == "normal" and self._constraint.rare is None:
+            crn, tests = self._settings.crn, len(self._settings.outputs)
+            is_skewed = tails.are_skewed(samples.chosen(is_shaped), crn, tests)
+            reach = np.maximum(2 * samples.deviation, samples.high - samples.low)
+            yield Flag("not normal", self._constraint.name, is_shaped & is_skewed, reach)
+
+    def _contradicted(self) -> Flag:
+        """Chance takes a mean out of its interval in fewer studies than it takes the true one,
+        which is a share alpha. So only a larger alpha than the usual needs a margin."""
+        mean, low, high = map(self._field, ("mean", "low", "high"))
+        margin = 1e-12 * np.abs(mean) + 1e-9 * self._constraint.tolerance
+        if (alpha := self._settings.alpha) > 0.05:
+            errors = np.sqrt(self._field("variance") / self._counts)
+            margin += NormalDist().inv_cdf(1 - 0.025 / alpha) * errors
+        has_left = (low > high) | (mean < low - margin) | (mean > high + margin)
+        remedy = None
+        if self._constraint._is_proved:
+            remedy = "see that the replications are independent, and start again with another seed"
+        return Flag("contradicted interval", self._constraint.name, has_left, remedy=remedy)
+
+    def _ties(self, samples: tails.Samples, has_bounds: Bools) -> Iterator[Flag]:
+        name, support, per = self._constraint.name, self._constraint.support, self._constraint.per
+        varied, is_binary = self._field("varied") > 0, self._field("non_binary") == 0
+        # Where some system has shown both values and none any other, it is a 0/1 output.
+        fits = is_binary if per is None else (samples.least >= 0) & (samples.largest <= 1)
+        is_share = bool(fits.all() and varied.any())
+        is_constant = has_bounds & ~varied & (samples.size >= GUARD_ENDS)
+        if support is None or per is None:
+            yield Flag("never varied", name, is_constant & ~is_binary)
+        if support is None and not is_share:
+            yield Flag("always 0 or always 1", name, is_constant & is_binary)
+        # Deviation times skewness is about the size of the rare values, or of the tail.
+        reach = samples.deviation * (1 + np.abs(samples.skewness))
+        if support is not None or is_share:
+            lowest, highest = support or (0, 1)
+            reach = np.fmin(reach, (highest - lowest) * _MOST_OTHERS / np.maximum(samples.size, 1))
+        yield Flag("rare values", name, self._field("unguarded") > 0, reach)
+
+    def _heavy(self, samples: tails.Samples, usable: Bools) -> Flag:
+        constraint, is_heavy = self._constraint, self._constraint._guard == "heavy"
+        usual = tails.usual_skew(samples.size[usable], is_heavy)
+        if constraint.rare is not None:
+            # Jumps in a share p of the runs have a skewness of about p ** -0.5.
+            usual = np.maximum(usual, 2 / math.sqrt(constraint.rare * self._settings.batch))
+        heavy = np.zeros_like(usable)
+        multiples = np.abs(samples.skewness[usable]) / usual
+        heavy[usable] = tails.too_heavy(multiples, self._settings.crn)
+        remedy = None if is_heavy else f"give the constraint tail='heavy', or {_BATCH}"
+        return Flag("heavy tail", constraint.name, heavy, 2 * samples.deviation, remedy=remedy)
+
+    def _regimes(self, samples: tails.Samples, usable: Bools) -> Iterator[Flag]:
+        constraint, settings = self._constraint, self._settings
+        delta = 0.8 * settings.alpha / (settings.founders * len(settings.outputs))
+        shaped = samples.chosen(usable)
+        for side, facing in ((1, shaped), (-1, shaped.negated())):
+            rises = np.zeros(len(usable))
+            rises[usable], share = tails.unseen_regime(facing, delta / 4)
+            if not rises.any():
+                continue
+            if side == constraint._sign:
+                rare = min(share / settings.batch, constraint.rare or 1) / 2
+                remedy = f"give the constraint rare={rare:.1g} or less, {_REUSE}"
+            else:
+                # These runs are good ones, which rare= does not wait for.
+                n0 = math.ceil(math.log(4 / delta) / share / 10) * 10
+                remedy = f"set n0={n0} or more, {_REUSE}"
+            reach = rises + 2 * samples.deviation / np.sqrt(np.maximum(samples.size, 1))
+            yield Flag("unseen regime", constraint.name, rises > 0, reach, side, remedy)

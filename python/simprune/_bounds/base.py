@@ -9,7 +9,8 @@ from simprune._asked.settings import Settings
 from simprune._state.ledger import Ledger
 from simprune._types import Bools, Floats
 
-#: As the reference takes them: a system's observation, mirrored to "at most" form.
+#: As the reference takes them: a system's observation, mirrored to "at most" form, and then the
+#: denominators as they are.
 Observe = Callable[[int, int], Sequence[float]]
 
 
@@ -21,6 +22,10 @@ class Flag(NamedTuple):
     systems: Bools
     #: How far from the sample mean the true one could be, if the doubt is well founded.
     reach: Floats | float = math.inf
+    #: 1 if the true mean could only be higher, and -1 if only lower.
+    side: int = 0
+    #: One that fits the case better than its kind's.
+    remedy: str | None = None
 
 
 class Bounds(ABC):

@@ -27,12 +27,12 @@ _TERMS = [
     (r"\bsystem=(\[[^\]]*\])", lambda found: "system = " + found[1].replace("'", '"')),
     (r"\bsystem=None", "system = false"),
     (r"\b(step|metric|replication)='([^']*)'", r'\1 = "\2"'),
-    (r"\bn0=(\d+)", r"n0 = \1"),
+    (r"\b(n0|rare)=(\d|p\b)", r"\1 = \2"),
     (r"\b(system|replication|step|over_steps|metric|value)=(?=[ .,:]|$)", r"`\1`"),
     (r"(?s)^.*\\xa0.*", r"\g<0> (\\xa0 is a non-breaking space; type a plain one instead.)"),
-    (r"\b(bounds|split|over_steps)='(\w+)'", r'\1 = "\2"'),
+    (r"\b(bounds|split|over_steps|tail)='(\w+)'", r'\1 = "\2"'),
     (r"\b(crn|verify)=(True|False)", lambda found: f"{found[1]} = {found[2].lower()}"),
-    (r"\b(known|batch|support|fixed|workers)=(?![\w'(\[{-])", r"`\1`"),
+    (r"\b(known|batch|support|fixed|workers|per|rare|reuse)=(?![\w'(\[{-])", r"`\1`"),
     (r"\b([Rr]epeat the|same|This) call\b", r"\1 command"),
 ]
 

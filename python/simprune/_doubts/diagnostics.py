@@ -42,14 +42,14 @@ def doubts(ledger: Ledger, among: Bools | None = None, stakes: Stakes | None = N
     if flags and stakes is not None and bounds.weighs_doubts:
         flags = _bearing_on(stakes, flags, ledger)
     flagged = [
-        *((kind, None, systems) for kind, systems in simulator_doubts.flags(ledger)),
-        *simulator_doubts.data_flags(ledger),
-        *((flag.kind, flag.constraint, flag.systems) for flag in flags),
+        *((kind, None, systems, None) for kind, systems in simulator_doubts.flags(ledger)),
+        *((*flag, None) for flag in simulator_doubts.data_flags(ledger)),
+        *((flag.kind, flag.constraint, flag.systems, flag.remedy) for flag in flags),
     ]
     kinds: Mapping[str, tuple[str, str]] = {**simulator_doubts.KINDS, **bounds.doubts}
     found = [
-        Doubt(kind, name, np.flatnonzero(chosen), *kinds[kind])
-        for kind, name, systems in flagged
+        Doubt(kind, name, np.flatnonzero(chosen), kinds[kind][0], remedy or kinds[kind][1])
+        for kind, name, systems, remedy in flagged
         if (chosen := systems if among is None else systems & among).any()
     ]
     return sorted(found, key=lambda doubt: list(kinds).index(doubt.kind))
@@ -73,8 +73,11 @@ def _is_near(flag: Flag, stakes: Stakes, ledger: Ledger) -> Bools | bool:
         stakes.thresholds.get(flag.constraint, ()),
         ledger.field("mean", flag.constraint),
     )
-    below = np.searchsorted(thresholds, means - flag.reach, side="left")
-    return np.asarray(below < np.searchsorted(thresholds, means + flag.reach, side="right"))
+    # The bar of `best` lies up to a tolerance on the better side of the choice's mean.
+    tolerance = ledger.settings.constraint(flag.constraint).tolerance
+    down, up = (tolerance if flag.side == away else flag.reach for away in (1, -1))
+    below = np.searchsorted(thresholds, means - down, side="left")
+    return np.asarray(below < np.searchsorted(thresholds, means + up, side="right"))
 
 
 def summary(found: list[Doubt]) -> str:

@@ -50,7 +50,9 @@ def replay(
     """A system's first observations in the reference's form, and its state there at each stage."""
     settings = ledger.settings
     signs = [each._mirrored(1.0) for each in settings.outputs]
-    rows: list[list[float]] = (observations(index, 0, count) * signs).tolist()
+    values = observations(index, 0, count)
+    per = values[:, list(map(settings.columns.index, settings.denominators))]
+    rows: list[list[float]] = np.hstack([values[:, : len(signs)] * signs, per]).tolist()
 
     def observe(_: int, n: int) -> list[float]:
         return rows[n]
@@ -123,11 +125,11 @@ class _Comparison:
         for name, value in theirs.items():
             is_absolute = name not in ("variance", "last")
             relative, absolute = (1e-12, rounding) if is_absolute else (1e-8, 0.0)
-            if not math.isclose(ours[name], value, rel_tol=relative, abs_tol=absolute):
+            if not np.isclose(ours[name], value, relative, absolute, equal_nan=True):
                 yield f"{constraint.name!r} has {name} {ours[name]}, and the reference {value}"
 
     def _rounding(self, index: int, name: str) -> float:
-        deviation = math.sqrt(self._field("variance", name)[index])
+        deviation = math.sqrt(np.nan_to_num(self._field("variance", name)[index]))
         return 1e-8 * (self._settings.constraint(name).tolerance + deviation)
 
     def _decision_differences(self, index: int, observe: Observe, count: int) -> Iterator[str]:

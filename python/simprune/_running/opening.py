@@ -10,6 +10,7 @@ from simprune import _simulators
 from simprune._asked.settings import Settings
 from simprune._errors import InvalidValueError
 from simprune._simulators.base import Model
+from simprune._simulators.recorded import Recorded
 from simprune._state.ledger import TOLD, Ledger
 from simprune._storage import Header, StudyFile, checked_path
 
@@ -40,11 +41,19 @@ def start(
     donor = None if isinstance(simulator, Model) else donor
     if file is not None:
         stored = file.header.settings
-        settings = dataclasses.replace(settings, founders=stored.founders, ancestry=stored.ancestry)
+        settings = dataclasses.replace(
+            settings,
+            founders=stored.founders,
+            ancestry=stored.ancestry,
+            verdicts_follow_mean=stored.verdicts_follow_mean,
+        )
         if donor is not None and stored.ancestry is None:
             raise file.mismatch("it was begun without reuse=")
     elif donor is not None:
         settings = donor.with_streams(settings, candidates)
+    if options["n0"] is None and (n0 := _recorded_first_stage(simulator, settings)):
+        # The data may have grown since the file was made.
+        settings = dataclasses.replace(settings, n0=n0 if file is None else stored.n0)
     bound = None if simulator is None else _simulators.bind(simulator, candidates, settings)
     known = _simulators.known_for(simulator, settings.constraints, candidates)
     ledger = Ledger.new(settings, candidates, TOLD if bound is None else bound.kind, known)
@@ -75,6 +84,13 @@ def _donor(reuse: object, file: StudyFile | None) -> Donor | None:
         )
     # A study that resumes has its runs already, so the earlier file may be gone.
     return Donor(place) if place.exists() else None
+
+
+def _recorded_first_stage(simulator: object, settings: Settings) -> int | None:
+    """A t interval is narrowest at its first look, which should so take all the rows it can."""
+    if isinstance(simulator, Recorded) and all(each.tail == "normal" for each in settings.outputs):
+        return max(2, int(np.diff(simulator._offsets).min()) // settings.batch)
+    return None
 
 
 def open_file(

@@ -20,6 +20,7 @@ from simprune._state.findings import DataDoubt
 from simprune._state.ledger import Ledger
 from simprune._state.runs import Rows
 from simprune._types import Bools, Floats, Ints
+from simprune._words import counted
 
 KEPT = "All earlier work is kept; mend the simulator and make the same call again."
 #: 128 MiB of values. Simulators that can make so many are quick to make them again.
@@ -82,28 +83,62 @@ class Simulator(ABC):
 
     def bad_value(self, system: int, replication: int, column: int, value: float) -> SimulatorError:
         name = self.settings.columns[column]
+        low, high = self.settings.column_ranges[column]
+        # The kernel gives up on a denominator by refusing a 0 that is in its range.
+        if value == 0 and name in self.settings.denominators and low <= 0 <= high:
+            return no_denominator(self.systems, system, name, replication + 1)
         problem = value_problem(value, self.settings, column)
         message = f"The output {name!r} of {self.place(system, replication)} {problem}. {KEPT}"
         return OutputError(message, system, replication, name)
 
 
+def no_denominator(systems: Systems, system: int, name: str, count: int) -> SimulatorError:
+    message = (
+        f"The denominator {name!r} of {systems.describe(system)} is 0 in all of its "
+        f"{counted(count, 'replication')}, so nothing can be measured per {name!r}. See that per= "
+        "names the right output, or leave that system out. If it is only seldom above 0, make each "
+        "run longer."
+    )
+    return OutputError(message, system, count - 1, name)
+
+
 def value_problem(value: float, settings: Settings, column: int) -> str:
+    name = settings.columns[column]
+    constraint = settings.outputs[column] if name in settings.output_names else None
     if math.isnan(value):
+        if constraint is None or constraint.per is not None:
+            return "is NaN, not a finite number. In a run with nothing to count, give 0"
         return (
             "is NaN, not a finite number. If the measure is undefined in some runs, as a mean wait "
-            "is when nobody arrives, give one that always exists, such as the total wait or the "
-            "number who waited too long; leaving those runs out would bias the mean"
+            "is when nobody arrives, give the total wait and the number of customers as two "
+            "outputs, and name the second in the constraint's per=; leaving those runs out would "
+            "bias the mean"
         )
     if math.isinf(value):
         return f"is {value}, not a finite number"
-    if (support := settings.outputs[column].support) is not None:
-        return f"is {value}, outside its support {support}, which must hold every possible value"
-    return f"is {value}, beyond the limit of {LARGEST_OBSERVATION}; use larger units"
+    if value < 0 and name in settings.denominators:
+        return f"is {value}, but per= makes it a denominator, which cannot be negative"
+    if constraint is None or constraint.support is None or abs(value) > LARGEST_OBSERVATION:
+        return f"is {value}, beyond the limit of {LARGEST_OBSERVATION}; use larger units"
+    return (
+        f"is {value}, {f'which over its {constraint.per!r} is ' * bool(constraint.per)}outside its "
+        f"support {constraint.support}, which must hold every possible value"
+    )
 
 
 def acceptable(rows: Floats, settings: Settings) -> Bools:
     low, high = np.transpose(settings.column_ranges)
-    return np.asarray((low <= rows) & (rows <= high))
+    is_good = np.asarray((low <= rows) & (rows <= high))
+    for column, each in enumerate(settings.outputs):
+        if each.per is not None and each.support is not None:
+            values, per = rows[:, column], rows[:, settings.columns.index(each.per)]
+            least, most = each.support
+            with np.errstate(all="ignore"):
+                fits = (least * per <= values) & (values <= most * per)
+                fits |= (least <= values / per) & (values / per <= most)
+            # A value that is bad in itself is blamed before its ratio.
+            is_good[:, column] &= fits | ~is_good.all(axis=1)
+    return is_good
 
 
 def first_unacceptable(rows: Floats, settings: Settings) -> tuple[int, int] | None:

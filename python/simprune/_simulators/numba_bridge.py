@@ -160,7 +160,7 @@ def _other_outputs(result: Any, function: Any, names: tuple[str, ...]) -> dict[s
 
 
 def _reader(result: Any, names: tuple[str, ...]) -> tuple[str, list[str]]:
-    """A statement that leaves on a wrong shape, and an expression for each constraint's value."""
+    """A statement that leaves on a wrong shape, and an expression for each output's value."""
     positions = list(range(len(names)))
     if isinstance(result, types.Optional):
         return "if result is None: return", _reader(result.type, names)[1]
@@ -174,7 +174,7 @@ def _reader(result: Any, names: tuple[str, ...]) -> tuple[str, list[str]]:
         return f"if len(result) != {len(names)}: return", [f"result[{i}]" for i in positions]
     elif not (isinstance(result, types.BaseTuple) and len(result) == len(names)):
         raise InvalidValueError(
-            f"The compiled simulator returns {result}, but the constraints are {list(names)}. "
+            f"The compiled simulator returns {result}, but the outputs are {list(names)}. "
             "Return one number for each: a tuple in their order, a named tuple or a dict."
         )
     return "", [f"result[{position}]" for position in positions]

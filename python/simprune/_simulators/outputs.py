@@ -24,7 +24,7 @@ class UnusableOutput(Exception):
 
 
 def row(result: Any, names: tuple[str, ...]) -> Sequence[float]:
-    """One replication's values in constraint order."""
+    """One replication's values, in the order of `names`."""
     kind = type(result)
     try:
         if kind is dict:
@@ -50,7 +50,7 @@ def row(result: Any, names: tuple[str, ...]) -> Sequence[float]:
         if len(values) != len(names):
             raise UnusableOutput(
                 f"is {_validate.show(result)}, which has {len(values)} values for the "
-                f"{len(names)} constraints {list(names)}. Return one for each, or a dict"
+                f"{len(names)} outputs {list(names)}. Return one for each, or a dict"
             )
     return [_column(value, name, 1).item() for value, name in zip(values, names, strict=True)]
 

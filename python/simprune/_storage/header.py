@@ -123,6 +123,9 @@ class Header:
             constraint.fixed,
             constraint.support,
             known,
+            constraint._guard,
+            constraint.rare,
+            constraint.per,
         )
 
     def suspects(self, new: "Header", used: Iterable[int]) -> list[Suspect]:

@@ -53,8 +53,11 @@ def best(
     def low(i: int) -> float:
         return states[i].L[objective]
 
+    def mean(i: int) -> float:
+        return math.inf if math.isnan(states[i].mean(objective)) else states[i].mean(objective)
+
     def by_high(i: int) -> tuple[float, float]:
-        return states[i].U[objective], states[i].mean(objective)
+        return states[i].U[objective], mean(i)
 
     def looks_feasible(i: int) -> bool:
         verdicts = {l: states[i].verdict(l, q) for l, q in limits.items()}
@@ -79,16 +82,15 @@ def best(
             continue
         level = 1.1 * min(states[i].r for i in rivals)
         lead = math.sqrt(sum(max(states[i].r, level) ** 2 for i in rivals))
-        likeliest = sorted(
-            set(rivals) & set(plausible), key=lambda i: (states[i].mean(objective), i)
-        )
+        likeliest = sorted(set(rivals) & set(plausible), key=lambda i: (mean(i), i))
+        blind = 0 if leader is None else setup.unbounded_until(leader, objective)
         wishes = {
             i: wish
             for rank, i in enumerate([] if leader is None else [leader, *likeliest], start=1)
-            if (wish := min(lead / rank, 2 * states[i].r)) > states[i].r
+            if (wish := min(max(lead / rank, blind * (rank == 1)), 2 * states[i].r)) > states[i].r
             and (rank == 1 or wish > level)
         }
-        if leader is None or 8 * states[leader].r >= lead:
+        if leader is None or states[leader].r >= max(lead / 8, blind):
             for i in set(field) - set(wishes):
                 raise_to(i, level, bar)
         for i, wish in wishes.items():

@@ -4,242 +4,207 @@
 //! Any change to it, or to the stages at which it is looked at, changes how stored studies resume.
 
 mod betting;
+mod ratio;
 mod scan;
 mod schedule;
+mod series;
+mod shares;
 mod student;
 
-use super::{Bounds, Head, Last, Stage};
-use crate::design::{ConstraintSettings, Settings};
+use super::{Bounds, Head, Last, Stage, view, view_mut};
+use crate::design::{ConstraintSettings, Settings, Tail};
 use crate::error::Result;
 use crate::simd::{Backend, Upcoming};
 use betting::Betting;
+use ratio::RatioCell;
 use schedule::Schedule;
+use series::{Cell, Sample, Series, Shape};
+pub use shares::Shares;
 use std::hint::select_unpredictable;
+use std::sync::Arc;
+use student::{Estimate, Guards};
 
-/// The share of alpha that is kept for systems added later.
-const RESERVE: f64 = 0.2;
 /// An extreme that repeats hides the tail on the other side, until this many observations differ.
 const ENOUGH_OTHERS: f64 = 10.0;
 /// From this count on the guard against ties yields, or a constant output would never finish.
 pub const GUARD_ENDS: u64 = 200;
+/// A mean that rounding has put this share of the tolerance above a threshold still meets it.
+const TIE: f64 = 1e-10;
 
-super::cell! {
-    /// With `cube`, sums of powers about the shift.
-    square = 0.0,
-    cube = 0.0,
-    /// With `high`, the intersection of the intervals so far.
-    low = f64::NEG_INFINITY,
-    high = f64::INFINITY,
-    /// The extremes and how often each came, kept up while `watching`.
-    least = f64::INFINITY,
-    largest = f64::NEG_INFINITY,
-    times_least = 0.0,
-    times_largest = 0.0,
-    /// 1 if some observation was neither 0 nor 1.
-    non_binary = 0.0,
-    /// 1 while the extremes can matter; then 0, or -1 if the guard against ties ended too soon.
-    watching = 1.0,
-}
-
-/// The sample's mean, which is `shift + offset`, and its central moments.
-#[derive(Debug, Clone, Copy)]
-struct Shape {
-    shift: f64,
-    offset: f64,
-    variance: f64,
-    third: f64,
-}
-
-impl Shape {
-    /// From the sums of the first three powers about the shift.
-    #[inline(always)]
-    fn new(shift: f64, [sum, square, cube]: [f64; 3], count: f64) -> Self {
-        let share = 1.0 / count;
-        let (offset, square) = (sum * share, square * share);
-        let variance = square - offset * offset;
-        Self {
-            shift,
-            offset,
-            variance: if variance > 0.0 { variance } else { 0.0 },
-            third: cube * share - offset * (3.0 * square - 2.0 * offset * offset),
-        }
-    }
-}
-
-impl Cell {
-    #[inline(always)]
-    fn shape(&self, count: u64) -> Shape {
-        let powers = [self.head.sum, self.square, self.cube];
-        Shape::new(self.head.shift, powers, count as i64 as f64)
-    }
-
-    #[inline(always)]
-    fn add_powers(&mut self, sign: f64, values: &[f64], upcoming: Upcoming) {
-        let (mut sum, mut square, mut cube) = (self.head.sum, self.square, self.cube);
-        for (index, value) in values.iter().enumerate() {
-            upcoming.fetch(index);
-            let deviation = sign * value - self.head.shift;
-            sum += deviation;
-            square += deviation * deviation;
-            cube += deviation * deviation * deviation;
-        }
-        (self.head.sum, self.square, self.cube) = (sum, square, cube);
-    }
-
-    /// The part of the interval so far that lies within another. An end that is NaN cuts nothing.
-    #[inline(always)]
-    fn within(&self, (low, high): (f64, f64)) -> (f64, f64) {
-        (
-            if low > self.low { low } else { self.low },
-            if high < self.high { high } else { self.high },
-        )
-    }
-
-    fn watch(&mut self, sign: f64, values: &[f64]) {
-        for &value in values {
-            let signed = sign * value;
-            if signed <= self.least {
-                self.times_least = if signed < self.least {
-                    1.0
-                } else {
-                    self.times_least + 1.0
-                };
-                self.least = signed;
-            }
-            if signed >= self.largest {
-                self.times_largest = if signed > self.largest {
-                    1.0
-                } else {
-                    self.times_largest + 1.0
-                };
-                self.largest = signed;
-            }
-            if value != 0.0 && value != 1.0 {
-                self.non_binary = 1.0;
-            }
-        }
-    }
-
-    /// Whether ties hide the lower and the upper tail.
-    fn hidden_tails(&self, count: u64) -> (bool, bool) {
-        let hides = |times: f64| times > 1.0 && count as f64 - times < ENOUGH_OTHERS;
-        (hides(self.times_largest), hides(self.times_least))
-    }
-
-    /// As if there had been `ratio` times as many observations, of the same shape.
-    fn scale(&mut self, ratio: f64) {
-        for sum in [&mut self.head.sum, &mut self.square, &mut self.cube] {
-            *sum *= ratio;
-        }
-        for times in [&mut self.times_least, &mut self.times_largest] {
-            *times *= if *times > 1.0 { ratio } else { 1.0 };
-        }
+/// Of `settings`, only `n0`, `batch` and `verdicts_follow_mean` matter.
+pub fn new(
+    shares: Shares,
+    settings: &Settings,
+    own: &ConstraintSettings,
+    backend: Backend,
+) -> Arc<dyn Bounds> {
+    match own.per {
+        None => Arc::new(Adaptive::<Cell, 3>::new(shares, settings, own, backend)),
+        Some(_) => Arc::new(Adaptive::<RatioCell, 9>::new(
+            shares, settings, own, backend,
+        )),
     }
 }
 
 #[derive(Debug)]
-pub struct Adaptive {
+struct Adaptive<S, const N: usize> {
     sign: f64,
     tolerance: f64,
-    founders: usize,
-    /// This constraint's share of alpha, over all systems.
-    alpha: f64,
-    founders_level: f64,
+    follows_mean: bool,
+    shares: Shares,
     support: Option<Betting>,
+    /// Whether the interval comes from bets on the support alone, whatever the observations are.
+    is_proved: bool,
+    /// Whether the first look is a plain t interval.
+    is_normal: bool,
+    guards: Guards,
+    enough_others: f64,
+    /// The share of observations that hold a bad run as rare as must not be missed.
+    rare: Option<f64>,
+    /// The cell of no observations.
+    empty: S,
     schedule: Schedule,
     backend: Backend,
 }
 
-impl Adaptive {
-    pub fn new(settings: &Settings, own: &ConstraintSettings, backend: Backend) -> Self {
-        let alpha = settings.alpha / settings.simulated().count() as f64;
-        let founders_level =
-            libm::log(settings.founders as f64 / (1.0 - RESERVE)) - libm::log(alpha);
+impl<S: Series<N>, const N: usize> Adaptive<S, N> {
+    fn new(
+        shares: Shares,
+        settings: &Settings,
+        own: &ConstraintSettings,
+        backend: Backend,
+    ) -> Self {
+        let (n0, is_normal) = (settings.n0, own.tail == Tail::Normal);
+        let support = own.range().map(|(low, high)| Betting { low, high });
+        let is_proved = support.is_some() && !is_normal && !S::IS_RATIO;
+        let mut empty = S::NEW;
+        if let (Some(Betting { low, high }), false) = (support, is_proved) {
+            (empty.cell_mut().low, empty.cell_mut().high) = (low, high);
+        }
         Self {
             sign: own.sign(),
             tolerance: own.tolerance,
-            founders: settings.founders,
-            alpha,
-            founders_level,
-            support: own.range().map(|(low, high)| Betting { low, high }),
-            schedule: Schedule::new(settings.n0, |r| student::width(founders_level, r)),
+            follows_mean: settings.verdicts_follow_mean,
+            shares,
+            support,
+            is_proved,
+            is_normal,
+            guards: match own.tail {
+                // Rare bad runs are a skew of their own.
+                Tail::Normal if own.rare.is_some() => [student::NONE, student::USUAL],
+                Tail::Normal => [student::NONE; 2],
+                Tail::Usual => [student::USUAL; 2],
+                Tail::Heavy => [student::HEAVY; 2],
+            },
+            // A few rounded values tie by chance.
+            enough_others: if is_normal { 1.0 } else { ENOUGH_OTHERS },
+            rare: own.rare.map(|share| share * settings.batch as f64),
+            empty,
+            schedule: Schedule::new(n0, |r| width(shares.level(0), r, is_normal.then_some(n0))),
             backend,
         }
     }
 
-    /// `ln(1 / delta)`. The shares of the added systems sum to the reserve, however many come.
-    fn level(&self, system: usize) -> f64 {
-        if system < self.founders {
-            return self.founders_level;
-        }
-        let (k, before) = (self.founders as f64, system as f64);
-        libm::log(before * (before + 1.0) / (RESERVE * k)) - libm::log(self.alpha)
-    }
-
     fn width(&self, at: Stage) -> f64 {
-        student::width(self.level(at.system), at.count)
+        let first = self.is_normal.then_some(self.schedule.first());
+        width(self.shares.level(at.system), at.count, first)
     }
 
-    /// Whether every later look needs only the t sequence. The number of observations that differ
-    /// from an extreme never falls, so ties that hide nothing now never will.
-    fn is_plain(&self, cell: &Cell, count: u64) -> bool {
-        let others = count as f64 - cell.times_least.max(cell.times_largest);
-        cell.watching <= 0.0
-            || self.support.is_none() && cell.non_binary > 0.0 && others >= ENOUGH_OTHERS
+    /// Whether ties hide the lower and the upper tail.
+    fn hidden_tails(&self, series: &S, count: u64) -> (bool, bool) {
+        let (cell, watched) = (series.cell(), series.watched(count) as f64);
+        let hides = |times: f64| times > 1.0 && watched - times < self.enough_others;
+        (hides(cell.times_largest), hides(cell.times_least))
+    }
+
+    /// The number of observations that differ from an extreme never falls, so ties that are
+    /// outnumbered now will never hide a tail.
+    fn outnumbers_ties(&self, series: &S, count: u64) -> bool {
+        let times = series.cell().times_least.max(series.cell().times_largest);
+        series.watched(count) as f64 - times >= self.enough_others
+    }
+
+    /// Whether every later look needs only the t sequence.
+    fn is_plain(&self, series: &S, at: Stage) -> bool {
+        let is_settled = series.cell().watching <= 0.0
+            || !self.is_proved && !series.needs_bets() && self.outnumbers_ties(series, at.count);
+        is_settled && at.count >= self.unbounded_until(at.system)
     }
 
     #[inline(always)]
-    fn look(&self, cell: &mut Cell, at: Stage, width: f64) {
-        let shape = cell.shape(at.count);
-        (cell.low, cell.high) = if cell.watching > 0.0 {
-            self.narrow_with_care(cell, shape, at, width)
+    fn look(&self, series: &mut S, at: Stage, width: f64) {
+        let mut estimate = if series.cell().watching > 0.0 {
+            self.estimate_with_care(series, at, width)
         } else {
-            cell.within(student::interval(shape, width))
+            series.estimate(series.powers(), at.count as i64 as f64, width, self.guards)
         };
-        self.judge(cell);
+        if at.count < self.unbounded_until(at.system) {
+            estimate[2] = f64::INFINITY;
+        }
+        self.narrow(series.cell_mut(), estimate);
     }
 
     #[inline(never)]
-    fn narrow_with_care(&self, cell: &mut Cell, shape: Shape, at: Stage, width: f64) -> (f64, f64) {
-        let (interval, extremes) = ((cell.low, cell.high), (cell.least, cell.largest));
-        let bet = |range: Betting| {
-            range.narrow(interval, shape, extremes, at.count, self.level(at.system))
+    fn estimate_with_care(&self, series: &mut S, at: Stage, width: f64) -> Estimate {
+        let (cell, count, watched) = (*series.cell(), at.count as f64, series.watched(at.count));
+        let zero_one = (cell.non_binary == 0.0).then_some(Betting {
+            low: self.sign.min(0.0),
+            high: self.sign.max(0.0),
+        });
+        let bets = self.is_proved || series.needs_bets();
+        let [low, mean, high] = match self.support.or(zero_one).filter(|_| bets) {
+            Some(range) => {
+                let shape = if S::IS_RATIO {
+                    Shape::constant(cell.least)
+                } else {
+                    series.shape(series.powers(), count)
+                };
+                let (so_far, extremes) = ((cell.low, cell.high), (cell.least, cell.largest));
+                let level = self.shares.level(at.system);
+                let (low, high) = range.narrow(so_far, shape, extremes, watched, level);
+                [low, shape.mean(), high]
+            }
+            None => series.estimate(series.powers(), count, width, self.guards),
         };
-        if let Some(support) = self.support {
-            return bet(support);
+        if self.is_proved {
+            return [low, mean, high];
         }
-        let (low, high) = if cell.non_binary == 0.0 {
-            bet(Betting {
-                low: self.sign.min(0.0),
-                high: self.sign.max(0.0),
-            })
-        } else {
-            cell.within(student::interval(shape, width))
-        };
-        let hidden = cell.hidden_tails(at.count);
-        if at.count < GUARD_ENDS {
-            return (
-                if hidden.0 { cell.low } else { low },
-                if hidden.1 { cell.high } else { high },
-            );
+        let hidden = self.hidden_tails(series, at.count);
+        let is_over = watched >= GUARD_ENDS || self.outnumbers_ties(series, at.count);
+        if at.count < GUARD_ENDS || !is_over {
+            return [
+                if hidden.0 { f64::NEG_INFINITY } else { low },
+                mean,
+                if hidden.1 { f64::INFINITY } else { high },
+            ];
         }
-        if cell.non_binary > 0.0 && cell.least < cell.largest {
-            cell.watching = if hidden.0 || hidden.1 { -1.0 } else { 0.0 };
+        if !bets && cell.least < cell.largest {
+            series.cell_mut().watching = if hidden.0 || hidden.1 { -1.0 } else { 0.0 };
         }
-        (low, high)
+        [low, mean, high]
+    }
+
+    #[inline(always)]
+    fn narrow(&self, cell: &mut Cell, [low, mean, high]: Estimate) {
+        (cell.low, cell.high) = cell.within((low, high));
+        self.judge(cell, mean);
     }
 
     /// UB moves first, so a mean that is exactly at a threshold meets it.
     #[inline(always)]
-    fn judge(&self, cell: &mut Cell) {
+    fn judge(&self, cell: &mut Cell, mean: f64) {
         if cell.head.is_frozen() {
             return;
         }
-        // NaN while both ends are infinite, and then neither bound moves.
-        let middle = 0.5 * (cell.low + cell.high);
+        // Where the bounds meet. While that is NaN neither moves.
+        let centre = if self.follows_mean {
+            median(cell.low, mean - TIE * self.tolerance, cell.high)
+        } else {
+            0.5 * (cell.low + cell.high)
+        };
         let (lower, upper) = (cell.low + self.tolerance, cell.high - self.tolerance);
-        let upper = if upper > middle { upper } else { middle };
-        let lower = if lower < middle { lower } else { middle };
+        let upper = if upper > centre { upper } else { centre };
+        let lower = if lower < centre { lower } else { centre };
         // As `depress` and `raise`, but which bound moves is too random for a branch.
         let head = &mut cell.head;
         let (falls, rises) = (upper < head.upper, lower > head.lower);
@@ -250,59 +215,79 @@ impl Adaptive {
     }
 }
 
-impl Bounds for Adaptive {
+/// With `first`, half of the error buys a plain t interval at that count.
+fn width(level: f64, count: u64, first: Option<u64>) -> f64 {
+    let halved = level + std::f64::consts::LN_2;
+    match first {
+        None => student::width(level, count),
+        Some(first) if count == first => student::single_width(halved, count),
+        Some(_) => student::width(halved, count),
+    }
+}
+
+/// `value`, brought between two ends that may have crossed. NaN stays NaN.
+#[inline(always)]
+fn median(one: f64, value: f64, other: f64) -> f64 {
+    let least = if one < other { one } else { other };
+    let most = if one > other { one } else { other };
+    let value = if least > value { least } else { value };
+    if most < value { most } else { value }
+}
+
+impl<S: Series<N>, const N: usize> Bounds for Adaptive<S, N> {
     fn fields(&self) -> &'static [&'static str] {
-        Cell::FIELDS
+        S::fields()
     }
 
     fn clear(&self, cell: &mut [f64]) {
-        *Cell::of_mut(cell) = Cell::EMPTY;
+        *view_mut(cell) = self.empty;
     }
 
-    fn absorb(&self, stored: &mut [f64], mut at: Stage, mut values: &[f64], upcoming: Upcoming) {
-        let cell = Cell::of_mut(stored);
+    fn absorb(
+        &self,
+        cell: &mut [f64],
+        mut at: Stage,
+        values: &[f64],
+        per: &[f64],
+        upcoming: Upcoming,
+    ) {
+        let (series, mut rest) = (view_mut::<S>(cell), Sample { values, per });
         if at.count == 0 && !values.is_empty() {
-            cell.head.shift = self.sign * values[0];
+            series.begin(self.sign, rest);
         }
-        if values.len() >= scan::SHORTEST && self.is_plain(cell, at.count) {
-            return self.scan(cell, at, values, upcoming);
-        }
-        for &schedule::Look {
-            count: stage,
-            width,
-        } in self.schedule.after(at.count)
-        {
-            let part;
-            (part, values) = values.split_at((values.len() as u64).min(stage - at.count) as usize);
-            cell.add_powers(self.sign, part, Upcoming::NOTHING.or(part));
-            if cell.watching > 0.0 {
-                cell.watch(self.sign, part);
+        for look in self.schedule.after(at.count) {
+            if rest.len() >= scan::SHORTEST && self.is_plain(series, at) {
+                return self.scan(series, at, rest, upcoming);
             }
-            at.count += part.len() as u64;
-            if at.count < stage {
+            let size = (rest.len() as u64).min(look.count - at.count) as usize;
+            let part = rest.part::<S, N>(0..size);
+            rest = rest.part::<S, N>(size..rest.len());
+            series.add_powers(self.sign, part, Upcoming::NOTHING.or(part.values));
+            if series.cell().watching > 0.0 {
+                series.watch(self.sign, part);
+            }
+            at.count += size as u64;
+            if at.count < look.count {
                 return;
             }
-            self.look(
-                cell,
-                at,
-                if at.system < self.founders {
-                    width
-                } else {
-                    self.width(at)
-                },
-            );
-            if values.len() >= scan::SHORTEST && self.is_plain(cell, at.count) {
-                return self.scan(cell, at, values, upcoming);
-            }
+            let is_founder = at.system < self.shares.founders;
+            let width = if is_founder {
+                look.width
+            } else {
+                self.width(at)
+            };
+            self.look(series, at, width);
         }
     }
 
     fn interval(&self, cell: &[f64]) -> (f64, f64) {
-        (Cell::of(cell).low, Cell::of(cell).high)
+        let cell = view::<S>(cell).cell();
+        (cell.low, cell.high)
     }
 
     fn can_narrow(&self, cell: &[f64]) -> bool {
-        Cell::of(cell).low < Cell::of(cell).high
+        let (low, high) = self.interval(cell);
+        low < high
     }
 
     fn next_look(&self, count: u64) -> u64 {
@@ -310,69 +295,78 @@ impl Bounds for Adaptive {
         later.first().map_or(count, |look| look.count)
     }
 
-    fn rejudge(&self, cell: &mut [f64]) -> Result<()> {
-        let cell = Cell::of_mut(cell);
-        let Head { lower, upper, .. } = Head::EMPTY;
+    /// By then a bad run has been missed with a chance of at most a quarter of delta.
+    #[inline(always)]
+    fn unbounded_until(&self, system: usize) -> u64 {
+        self.rare.map_or(0, |share| {
+            let level = self.shares.level(system) + 2.0 * std::f64::consts::LN_2;
+            (level / share).ceil() as u64
+        })
+    }
+
+    fn rejudge(&self, cell: &mut [f64], count: u64) -> Result<()> {
+        let series = view_mut::<S>(cell);
+        let mean = series.shape(series.powers(), count as f64).mean();
+        let (cell, Head { lower, upper, .. }) = (series.cell_mut(), Head::EMPTY);
         cell.head = Head {
             lower,
             upper,
             last: Last::NEITHER,
             ..cell.head
         };
-        self.judge(cell);
+        if count >= self.schedule.first() {
+            self.judge(cell, mean);
+        }
         Ok(())
     }
 
+    fn mean(&self, cell: &[f64], count: u64) -> f64 {
+        view::<S>(cell).mean(count)
+    }
+
     fn statistic(&self, name: &str, cell: &[f64], count: u64) -> Option<f64> {
-        let cell = Cell::of(cell);
+        let series = view::<S>(cell);
         let Shape {
             variance, third, ..
-        } = cell.shape(count);
+        } = series.shape(series.powers(), count as f64);
+        let cell = series.cell();
         Some(match name {
             "variance" if count < self.schedule.first() => f64::NAN,
             "variance" => variance * count as f64 / (count - 1) as f64,
             "skewness" => third / variance / variance.sqrt(),
+            "least" => cell.least,
+            "largest" => cell.largest,
             "varied" => f64::from(cell.least < cell.largest),
             "non_binary" => cell.non_binary,
             "unguarded" => f64::from(cell.watching < 0.0),
-            _ => return None,
+            _ => return series.statistic(name, count),
         })
     }
 
     fn extrapolate(&self, cell: &mut [f64], at: Stage, count: u64) {
-        let (cell, later) = (Cell::of_mut(cell), Stage { count, ..at });
-        cell.scale(count as f64 / at.count as f64);
-        self.look(cell, later, self.width(later));
+        let (series, later) = (view_mut::<S>(cell), Stage { count, ..at });
+        series.scale(count as f64 / at.count as f64);
+        self.look(series, later, self.width(later));
     }
 
     fn suppose(&self, cell: &mut [f64], pilot: Stage, _: f64) {
-        let kept = Cell::of_mut(cell);
-        let head = Head {
+        let (kept, empty) = (view_mut::<S>(cell).cell_mut(), self.empty.cell());
+        kept.head = Head {
             shift: kept.head.shift,
             sum: kept.head.sum,
             ..Head::EMPTY
         };
-        let Cell {
-            low,
-            high,
-            watching,
-            ..
-        } = Cell::EMPTY;
-        *kept = Cell {
-            head,
-            low,
-            high,
-            watching,
-            ..*kept
-        };
+        (kept.low, kept.high, kept.watching) = (empty.low, empty.high, empty.watching);
         self.extrapolate(cell, pilot, self.schedule.first());
     }
 
     fn worst_case(&self, cell: &[f64], at: Stage, half_width: f64) -> f64 {
-        let (cell, level) = (Cell::of(cell), self.level(at.system));
-        let scale = cell.shape(at.count).variance / (half_width * half_width);
-        (0..5).fold(1.0, |r: f64, _| {
+        let (series, level) = (view::<S>(cell), self.shares.level(at.system));
+        let variance = series.shape(series.powers(), at.count as f64).variance;
+        let scale = variance / (half_width * half_width);
+        let count = (0..5).fold(1.0, |r: f64, _| {
             (scale * (2.0 * level + libm::log(4.0 * r))).max(1.0)
-        })
+        });
+        count.max(self.unbounded_until(at.system) as f64)
     }
 }

@@ -3,7 +3,7 @@
 //! Between looks only powers are added. The looks' intervals are then worked out side by side.
 
 use super::schedule::Look;
-use super::{Adaptive, Cell, GUARD_ENDS, Shape, student};
+use super::{Adaptive, GUARD_ENDS, Guards, Sample, Series};
 use crate::bounds::Stage;
 use crate::simd::{Reals, Simd, Upcoming, dispatch};
 
@@ -14,56 +14,59 @@ const BATCH: usize = 16;
 
 /// What is known at each look of a batch.
 #[repr(align(64))]
-struct Batch {
+struct Batch<const N: usize> {
     counts: [f64; BATCH],
     widths: [f64; BATCH],
-    powers: [[f64; BATCH]; 3],
+    powers: [[f64; BATCH]; N],
 }
 
-impl Adaptive {
+impl<S: Series<N>, const N: usize> Adaptive<S, N> {
     /// The cell must be [`Adaptive::is_plain`].
-    pub(super) fn scan(&self, cell: &mut Cell, at: Stage, values: &[f64], upcoming: Upcoming) {
-        if cell.watching > 0.0 {
+    pub(super) fn scan(&self, series: &mut S, at: Stage, sample: Sample, upcoming: Upcoming) {
+        if series.cell().watching > 0.0 {
             let last = self.schedule.after(at.count.max(GUARD_ENDS - 1))[0].count;
-            let watched = (values.len() as u64).min(last - at.count);
-            cell.watch(self.sign, &values[..watched as usize]);
-            cell.watching = f64::from(at.count + watched < last);
+            let watched = (sample.len() as u64).min(last - at.count);
+            series.watch(self.sign, sample.part::<S, N>(0..watched as usize));
+            series.cell_mut().watching = f64::from(at.count + watched < last);
         }
         dispatch!(self.backend, |simd| self
-            .scan_with(simd, cell, at, values, upcoming));
+            .scan_with(simd, series, at, sample, upcoming));
     }
 
     #[inline(always)]
-    fn scan_with<S: Simd>(
+    fn scan_with<V: Simd>(
         &self,
-        _: S,
-        stored: &mut Cell,
+        _: V,
+        stored: &mut S,
         at: Stage,
-        values: &[f64],
+        sample: Sample,
         upcoming: Upcoming,
     ) {
-        let (mut cell, upcoming) = (*stored, upcoming.or(values));
+        let (mut series, upcoming) = (*stored, upcoming.or(sample.values));
+        let columns = 1 + usize::from(S::IS_RATIO);
         let mut looks = self.schedule.after(at.count);
         let mut batch = Batch {
             counts: [1.0; BATCH],
             widths: [0.0; BATCH],
-            powers: [[0.0; BATCH]; 3],
+            powers: [[0.0; BATCH]; N],
         };
         let (mut done, mut size) = (0, BATCH);
         while size == BATCH {
             size = 0;
             for &Look { count, width } in looks.iter().take(BATCH) {
-                if count - at.count > values.len() as u64 {
+                if count - at.count > sample.len() as u64 {
                     break;
                 }
                 let end = (count - at.count) as usize;
-                cell.add_powers(self.sign, &values[done..end], upcoming.skip(done));
+                let part = sample.part::<S, N>(done..end);
+                series.add_powers(self.sign, part, upcoming.skip(columns * done));
                 (batch.counts[size], batch.widths[size]) = (count as i64 as f64, width);
-                let [sums, squares, cubes] = &mut batch.powers;
-                (sums[size], squares[size], cubes[size]) = (cell.head.sum, cell.square, cell.cube);
+                for (row, power) in batch.powers.iter_mut().zip(series.powers()) {
+                    row[size] = power;
+                }
                 (done, size) = (end, size + 1);
             }
-            if at.system >= self.founders {
+            if at.system >= self.shares.founders {
                 for (width, look) in batch.widths.iter_mut().zip(&looks[..size]) {
                     *width = self.width(Stage {
                         count: look.count,
@@ -72,25 +75,31 @@ impl Adaptive {
                 }
             }
             looks = &looks[size..];
-            batch.find_intervals(cell.head.shift, size.next_multiple_of(S::Reals::LANES));
-            for (&low, &high) in batch.powers[0].iter().zip(&batch.powers[1]).take(size) {
-                (cell.low, cell.high) = cell.within((low, high));
-                self.judge(&mut cell);
+            batch.find_estimates(&series, self.guards, size.next_multiple_of(V::Reals::LANES));
+            for i in 0..size {
+                let estimate = [batch.powers[0][i], batch.powers[1][i], batch.powers[2][i]];
+                self.narrow(series.cell_mut(), estimate);
             }
         }
-        cell.add_powers(self.sign, &values[done..], upcoming.skip(done));
-        *stored = cell;
+        let rest = sample.part::<S, N>(done..sample.len());
+        series.add_powers(self.sign, rest, upcoming.skip(columns * done));
+        *stored = series;
     }
 }
 
-impl Batch {
-    /// Overwrites the first two powers with the ends of the intervals.
+impl<const N: usize> Batch<N> {
+    /// Overwrites the first three powers with the estimates.
     #[inline(always)]
-    fn find_intervals(&mut self, shift: f64, size: usize) {
-        let [sums, squares, cubes] = &mut self.powers;
+    fn find_estimates(&mut self, series: &impl Series<N>, guards: Guards, size: usize) {
         for i in 0..size.min(BATCH) {
-            let shape = Shape::new(shift, [sums[i], squares[i], cubes[i]], self.counts[i]);
-            (sums[i], squares[i]) = student::interval(shape, self.widths[i]);
+            let mut powers = [0.0; N];
+            for (power, row) in powers.iter_mut().zip(&self.powers) {
+                *power = row[i];
+            }
+            let estimate = series.estimate(powers, self.counts[i], self.widths[i], guards);
+            for (row, value) in self.powers.iter_mut().zip(estimate) {
+                row[i] = value;
+            }
         }
     }
 }
@@ -98,8 +107,9 @@ impl Batch {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::bounds::Bounds;
-    use crate::design::{ConstraintSettings, Settings};
+    use crate::bounds::Head;
+    use crate::bounds::adaptive::{self, Shares};
+    use crate::design::{ConstraintSettings, Settings, Tail};
     use crate::rng::{normal, philox};
     use crate::simd::Backend;
 
@@ -114,43 +124,40 @@ mod tests {
             |z| 2f64.powi(46) + z,
         ];
         let mut noise = [0.0; 960];
-        for case in 0..120 {
+        for case in 0..600 {
             let choices = philox::block([case; 4], [1, 2]).map(|word| word as usize);
+            let options = philox::block([case; 4], [3, 4]).map(|word| word as usize);
             normal::fill(Backend::PORTABLE, [1, 2], case, 0, 0, &mut noise);
             let values = noise.map(shapes[case as usize % 6]);
+            normal::fill(Backend::PORTABLE, [3, 4], case, 0, 0, &mut noise);
+            let per = noise.map(|z| (z + [-1.0, 1.0, 9.0][options[0] % 3]).max(0.0).ceil());
             let own = ConstraintSettings {
                 at_least: choices[0] % 2 == 1,
-                tolerance: [0.01, 0.3, 1.0][choices[0] % 3],
-                fixed: false,
-                support: None,
-                known: false,
+                tail: [Tail::Usual, Tail::Normal, Tail::Heavy][options[1] % 3],
+                rare: [None, None, Some(0.1), Some(0.02)][options[2] % 4],
+                per: [None, Some(1)][options[3] % 2],
+                ..ConstraintSettings::plain([0.01, 0.3, 1.0][choices[0] % 3])
             };
             let settings = Settings {
-                bounds: "adaptive".into(),
-                founders: 3,
-                constraints: vec![own],
-                alpha: 0.05,
                 n0: [2, 20, 199, 200, 300][choices[1] % 5],
-                c: 1,
-                batch: 1,
-                common_random_numbers: false,
-                split_by_threshold: false,
+                ..Settings::plain("adaptive", 3, own)
             };
             let system = choices[2] % 5;
             for backend in Backend::supported() {
-                let bounds = Adaptive::new(&settings, &own, backend);
-                let absorb = |cell: &mut Cell, start: usize, part: &[f64]| {
-                    let cell = bytemuck::cast_slice_mut(std::slice::from_mut(cell));
+                let bounds = adaptive::new(Shares::new(3, 0.05), &settings, &own, backend);
+                let absorb = |cell: &mut [f64], start: usize, end: usize| {
                     let count = start as u64;
-                    bounds.absorb(cell, Stage { system, count }, part, Upcoming::NOTHING);
+                    let (at, rows) = (Stage { system, count }, start..end);
+                    let (values, per) = (&values[rows.clone()], &per[rows]);
+                    bounds.absorb(cell, at, values, per, Upcoming::NOTHING);
                 };
-                let (mut scanned, mut stepped, size) =
-                    (Cell::EMPTY, Cell::EMPTY, 8 + choices[3] % 300);
-                for (start, part) in (0..).step_by(size).zip(values.chunks(size)) {
-                    absorb(&mut scanned, start, part);
-                    (start..)
-                        .zip(part)
-                        .for_each(|(n, &y)| absorb(&mut stepped, n, &[y]));
+                let mut scanned = vec![0.0; Head::FIELDS.len() + bounds.fields().len()];
+                bounds.clear(&mut scanned);
+                let (mut stepped, size) = (scanned.clone(), 8 + choices[3] % 300);
+                for start in (0..values.len()).step_by(size) {
+                    let end = values.len().min(start + size);
+                    absorb(&mut scanned, start, end);
+                    (start..end).for_each(|n| absorb(&mut stepped, n, n + 1));
                     assert_eq!(scanned, stepped, "{backend:?} {case} {start}");
                 }
             }

@@ -6,7 +6,7 @@ mod moments;
 mod scan;
 mod triangle;
 
-use super::{Bounds, Head, Stage};
+use super::{Bounds, Head, Stage, view, view_mut};
 use crate::design::{ConstraintSettings, Settings};
 use crate::error::{Result, require};
 use crate::simd::{Backend, Upcoming};
@@ -200,11 +200,18 @@ impl Bounds for Paper {
     }
 
     fn clear(&self, cell: &mut [f64]) {
-        *Cell::of_mut(cell) = Cell::EMPTY;
+        *view_mut::<Cell>(cell) = Cell::EMPTY;
     }
 
-    fn absorb(&self, cell: &mut [f64], at: Stage, mut values: &[f64], upcoming: Upcoming) {
-        let (cell, mut count) = (Cell::of_mut(cell), at.count);
+    fn absorb(
+        &self,
+        cell: &mut [f64],
+        at: Stage,
+        mut values: &[f64],
+        _: &[f64],
+        upcoming: Upcoming,
+    ) {
+        let (cell, mut count) = (view_mut::<Cell>(cell), at.count);
         if count == 0 && !values.is_empty() {
             cell.head.shift = self.sign * values[0];
         }
@@ -244,7 +251,7 @@ impl Bounds for Paper {
     }
 
     fn statistic(&self, name: &str, cell: &[f64], count: u64) -> Option<f64> {
-        let cell = Cell::of(cell);
+        let cell = view::<Cell>(cell);
         Some(match name {
             "variance" if count < self.n0 => f64::NAN,
             "variance" => cell.variance,
@@ -256,7 +263,7 @@ impl Bounds for Paper {
     }
 
     fn extrapolate(&self, cell: &mut [f64], at: Stage, count: u64) {
-        let cell = Cell::of_mut(cell);
+        let cell = view_mut::<Cell>(cell);
         cell.head.sum = cell.head.sum / at.count as f64 * count as f64;
         if !cell.head.is_frozen() {
             self.tighten(cell, count);
@@ -264,7 +271,7 @@ impl Bounds for Paper {
     }
 
     fn suppose(&self, cell: &mut [f64], pilot: Stage, luck: f64) {
-        let cell = Cell::of_mut(cell);
+        let cell = view_mut::<Cell>(cell);
         let head = Head {
             shift: cell.head.mean(pilot.count),
             ..Head::EMPTY
@@ -281,7 +288,7 @@ impl Bounds for Paper {
         let half_width = half_width.max(self.tolerance);
         match &self.region {
             Region::Triangle(triangle) => {
-                triangle.worst_case(Cell::of(cell).variance, half_width - self.tolerance)
+                triangle.worst_case(view::<Cell>(cell).variance, half_width - self.tolerance)
             }
             Region::Mixture(mixture) => mixture.worst_case(half_width),
         }

@@ -167,7 +167,7 @@ mod tests {
                     count: start as u64,
                 };
                 let cell = bytemuck::cast_slice_mut(std::slice::from_mut(cell));
-                paper(backend).absorb(cell, at, part, Upcoming::NOTHING);
+                paper(backend).absorb(cell, at, part, &[], Upcoming::NOTHING);
             };
             for backend in Backend::supported() {
                 let (mut scanned, mut stepped) = (Cell::EMPTY, Cell::EMPTY);

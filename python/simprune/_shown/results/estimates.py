@@ -133,11 +133,15 @@ class Estimate(Result):
         context, indices = self._context, self._intervals.indices
         widths = wording.widths(self._request.within, self._request.relative)
         asked = f"{widths} for {counted(len(indices), 'system')}"
-        advice = (
-            "The paper's bounds narrow no further; use bounds='adaptive'."
-            if context.complete
-            else context.advice
-        )
+        if not context.complete:
+            advice = context.advice
+        elif context.settings.is_open_ended:
+            advice = (
+                "Later replications contradicted the earlier ones, so it can narrow no further; "
+                "study.diagnose() has the remedy."
+            )
+        else:
+            advice = "The paper's bounds narrow no further; use bounds='adaptive'."
         headline = (
             f"Estimated {asked}."
             if self.complete
