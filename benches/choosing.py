@@ -93,7 +93,7 @@ def models(flow_seeds=3):
     shortage, cost = inventory.exact_means().T
     row(
         "inventory, `tighten` in equal order",
-        350_000,
+        300_000,
         inventory.adaptive_study,
         lambda study: study.tighten(inventory.GRIDS),
         lambda found: found.thresholds == {"shortage": 0.03, "cost": 116},
@@ -110,19 +110,21 @@ def models(flow_seeds=3):
         ),
         10,
     )
-    line, options = (
-        sp.models.FlowLine(),
-        {"constraints": [sp.AtLeast("throughput", 0.1)], "bounds": "adaptive"},
-    )
+    line = sp.models.FlowLine()
     exact = line.exact_means()[:, 0]
-    row(
-        "flow line, 57,624 designs",
-        3_800_000,
-        lambda seed: sp.Study(line, **options, seed=seed),
-        lambda study: study.best("throughput"),
-        lambda choice: exact[choice.index] >= exact.max() - 0.1,
-        flow_seeds,
-    )
+    for name, target, tail, n0 in (
+        ("57,624 designs", 3_800_000, None, 20),
+        ('with `tail="normal"` and `n0=10`', 2_600_000, "normal", 10),
+    ):
+        options = {"constraints": [sp.AtLeast("throughput", 0.1, tail=tail)], "n0": n0}
+        row(
+            f"flow line, {name}",
+            target,
+            lambda seed, options=options: sp.Study(line, **options, bounds="adaptive", seed=seed),
+            lambda study: study.best("throughput"),
+            lambda choice: exact[choice.index] >= exact.max() - 0.1,
+            flow_seeds,
+        )
 
 
 def busy_workers(workers=32, pause=0.05):

@@ -1,6 +1,6 @@
 """Error rates and costs at the hardest thresholds, on outputs that are not normal.
 
-Prints the tables in docs/method.md and docs/choosing.md. Run with `make error-rates`.
+Prints the tables in docs/method.md and docs/choosing.md. Run with `make error-rates`, or name one.
 """
 
 import argparse
@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+import queues
 import simprune as sp
 
 ALPHA, BATCH, CUSTOMERS, LOAD = 0.05, 50, 20, 0.7
 #: Studies a cell, by their number of systems.
-RUNS = {1: 2000, 100: 400, 1000: 100}
+RUNS = {1: 1000, 100: 200, 1000: 40}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,6 +27,9 @@ class Output:
     mean: float
     tolerance: float
     support: tuple | None = None
+    #: Further options of the constraint, and of the study.
+    declared: dict = dataclasses.field(default_factory=dict)
+    options: dict = dataclasses.field(default_factory=dict)
 
     def mirrored(self):
         """1 - y, which keeps a 0/1 output one."""
@@ -42,6 +46,8 @@ class Rates(NamedTuple):
     missed: float
     warned: float
     replications: float
+    #: Wrong, with no warning.
+    silent: float
 
 
 def mm1_wait(rng, n):
@@ -61,6 +67,30 @@ def lognormal(name, sigma, tolerance):
     return Output(
         name, lambda rng, n: rng.lognormal(0, sigma, n), math.exp(sigma**2 / 2), tolerance
     )
+
+
+def jumps(share, rise=4):
+    """A standard normal with a jump in a share of the runs, which raises its mean by `rise`."""
+    return Output(
+        f"jumps of {rise / share:g} in {share:.0%}",
+        lambda rng, n: rng.normal(size=n) + rise / share * (rng.random(n) < share),
+        rise,
+        round(0.4 * rise, 9),
+    )
+
+
+def per_patient(name, output, tolerance):
+    """Days are drawn from a fixed set, whose totals so give the exact ratio."""
+    days = queues.varying_days()
+    rows = np.c_[days[output], days["patients"]]
+    ratio = rows[:, 0].sum() / rows[:, 1].sum()
+    return Output(name, lambda rng, n: rows[rng.integers(len(rows), size=n)], ratio, tolerance)
+
+
+def declaring(output, options=None, **declared):
+    words = [f"`{name}={value!r}`" for name, value in {**declared, **(options or {})}.items()]
+    name = ", ".join([output.name, *words]).replace("'", '"')
+    return dataclasses.replace(output, name=name, declared=declared, options=options or {})
 
 
 NORMAL = Output("normal", lambda rng, n: rng.normal(size=n), 0, 0.1)
@@ -89,20 +119,42 @@ METHODS = {
 
 
 def measure(output, method, systems, runs):
-    simulator = sp.vectorized(lambda _, rng, n: output.draw(rng, n))
     support = output.support if "support" in method else None
-    constraints = [sp.AtMost("y", output.tolerance, support=support)]
+    constraints = [sp.AtMost("y", output.tolerance, support=support, **output.declared)]
     thresholds = {"y": [output.mean - output.tolerance, output.mean + output.tolerance]}
-    outcomes = []
-    for seed in range(runs):
-        options = {"alpha": ALPHA, "seed": seed, "verify": False, **METHODS[method]}
-        study = sp.Study(simulator, systems=range(systems), constraints=constraints, **options)
+    options = {"constraints": constraints, "alpha": ALPHA, "n0": 20, "verify": False, "workers": 1}
+    options |= METHODS[method] | output.options
+
+    def attempt(simulator, seed):
+        study = sp.Study(simulator, systems=range(systems), seed=seed, **options)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", sp.GuaranteeWarning)
-            is_wrong = (study.check(thresholds).decisions["y"] != [0, 1]).any()
+            return study, study.check(thresholds).decisions["y"], bool(caught)
+
+    def on_recorded(seed, length):
+        """Many systems run far quicker on data drawn beforehand, and lengthened where too short."""
+        rng = np.random.default_rng(seed)
+        data = np.split(output.draw(rng, systems * length).astype(float), systems)
+        while True:
+            study, decisions, is_warned = attempt(sp.Recorded(data), seed)
+            if not len(short := np.flatnonzero((decisions < 0).any(axis=1))):
+                return study, decisions, is_warned
+            for system in short:
+                data[system] = np.concatenate(
+                    [data[system], output.draw(rng, 3 * len(data[system]))]
+                )
+
+    outcomes, cost = [], 500
+    for seed in range(runs):
+        study, decisions, is_warned = (
+            attempt(sp.vectorized(lambda _, rng, n: output.draw(rng, n)), seed)
+            if systems == 1 or cost > 20_000
+            else on_recorded(seed, int(1.5 * cost))
+        )
         low, high = (study._ledger.field(end, "y") for end in ("low", "high"))
         is_missed = ((low > output.mean) | (high < output.mean)).any()
-        outcomes.append((is_wrong, is_missed, bool(caught), study.replications / systems))
+        is_wrong, cost = (decisions != [0, 1]).any(), study.replications / systems
+        outcomes.append((is_wrong, is_missed, is_warned, cost, is_wrong and not is_warned))
     return Rates(*np.mean(outcomes, axis=0))
 
 
@@ -114,12 +166,11 @@ def print_row(*cells):
     print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
-def adaptive_table(scale):
+def error_table(outputs, scale):
     sizes = [f"{systems:,} system{'s' * (systems > 1)}" for systems in RUNS]
     print_row("output", "tolerance", *sizes, "warned", "replications a system")
     print_row("---", *["---:"] * (len(RUNS) + 3))
-    skewed = [each for output in SKEWED for each in (output, output.mirrored())]
-    for output in [NORMAL, *skewed, *COINS, TOO_HEAVY]:
+    for output in outputs:
         rates = [
             measure(output, "adaptive", k, math.ceil(scale * runs)) for k, runs in RUNS.items()
         ]
@@ -132,12 +183,123 @@ def adaptive_table(scale):
         )
 
 
+def adaptive_table(scale):
+    error_table([*OUTPUTS, TOO_HEAVY, jumps(0.05), jumps(0.2)], scale)
+
+
+def declared_table(scale):
+    ratios = per_patient("wait", "wait", 1), per_patient("late share", "late", 0.01)
+    outputs = [
+        declaring(TOO_HEAVY, tail="heavy"),
+        *(declaring(jumps(share), rare=share) for share in (0.01, 0.05, 0.2)),
+        *(declaring(ratio, per="patients") for ratio in ratios),
+    ]
+    error_table(outputs, scale)
+
+
+def normal_table(scale):
+    error_table([declaring(NORMAL, {"n0": n0}, tail="normal") for n0 in (3, 5, 20)], 2 * scale)
+
+
+def regime_table(scale):
+    runs = {20: 400, 100: 200}
+    print_row("output", *(f"{systems} systems" for systems in runs))
+    print_row("---", *["---:"] * len(runs))
+    for output in (jumps(share, rise) for rise in (1, 4) for share in (0.05, 0.1, 0.2)):
+        rates = [measure(output, "adaptive", k, math.ceil(scale * n)) for k, n in runs.items()]
+        print_row(output.name, *(f"{each.wrong:.1%}; {share(each.silent)}" for each in rates))
+
+
+def warning_table(scale):
+    """How often the manual's own problems, and a share well inside its limit, meet trouble."""
+
+    def row(name, studies, is_trouble, **options):
+        studies = math.ceil(scale * studies)
+        made = (
+            sp.Study(**options, bounds="adaptive", seed=seed, verify=False)
+            for seed in range(studies)
+        )
+        print_row(name, share(np.mean([is_trouble(study) for study in made])), f"{studies:,}")
+
+    def warns(call, *arguments):
+        def is_trouble(study):
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                getattr(study, call)(*arguments)
+            return any(each.category is sp.GuaranteeWarning for each in caught)
+
+        return is_trouble
+
+    def bakery(plan, rng, n):
+        demand = rng.poisson(100 - 15 * plan["price"], (7, n))
+        sold = demand.clip(max=plan["loaves"]).mean(axis=0)
+        return {"profit": plan["price"] * sold - plan["loaves"], "waste": plan["loaves"] - sold}
+
+    print_row("problem", "share of studies", "studies")
+    print_row("---", "---:", "---:")
+    row(
+        "the README's clinic is warned",
+        200,
+        warns("best", "cost", {"wait": 10, "late": 0.1}),
+        simulator=sp.vectorized(queues.clinic),
+        systems=sp.grid(nurses=range(1, 7), rooms=range(2, 9)),
+        constraints=[
+            sp.AtMost("wait", 0.5),
+            sp.AtMost("late", 0.01, support=(0, 1)),
+            sp.AtMost("cost", known={"nurses": 300, "rooms": 80}),
+        ],
+    )
+    row(
+        "the Ciw example's queue is warned",
+        200,
+        warns("check", {"wait": [0.055, 0.2, 0.8]}),
+        simulator=sp.vectorized(queues.counter),
+        systems=[3, 4, 5, 6],
+        constraints=[sp.AtMost("wait", 0.03)],
+    )
+    row(
+        "the Optuna example's bakery is warned",
+        200,
+        warns("best", "profit", {"waste": 3}),
+        simulator=sp.vectorized(bakery),
+        systems=sp.grid(price=[3.5, 3.75, 4, 4.25], loaves=[36, 39, 42, 45]),
+        constraints=[sp.AtLeast("profit", 1), sp.AtMost("waste", 0.25)],
+    )
+    row(
+        "a share of 0.044 with sd 0.01 misses a limit of 0.05",
+        1000,
+        lambda study: study.check({"y": 0.05}).decisions["y"].item() != 1,
+        simulator=sp.vectorized(lambda _, rng, n: rng.beta(0.044 * 420, 0.956 * 420, n)),
+        systems=[0],
+        constraints=[sp.AtMost("y", 0.01, support=(0, 1))],
+    )
+
+
+def width_table(_):
+    """The first interval under tail="normal", as a multiple of Bonferroni's."""
+    from scipy import stats
+
+    counts = (3, 5, 10, 30)
+    print_row("systems", *(f"{runs} runs" for runs in counts))
+    print_row(*["---:"] * (1 + len(counts)))
+    for systems in (1, 8, 100):
+        cells = []
+        for runs in counts:
+            data = np.random.default_rng(1).normal(size=(systems, runs))
+            study = sp.Study(sp.Recorded(data), constraints=[sp.AtMost("y", 1, tail="normal")])
+            with warnings.catch_warnings(action="ignore", category=sp.GuaranteeWarning):
+                study.check({"y": 0})
+                first = study.intervals().iloc[0]
+            theirs = 2 * stats.t.isf(ALPHA / systems / 2, runs - 1) * stats.sem(data[0])
+            cells.append(f"{(first.high - first.low) / theirs:.3f}")
+        print_row(systems, *cells)
+
+
 def paper_table(scale):
     print_row("output", "wrong", "warned", "replications", "with `batch`", "with `support`")
     print_row("---", *["---:"] * 5)
     for output in OUTPUTS:
         methods = list(METHODS)[1 : 4 if output.support else 3]
-        plain, *mended = (measure(output, each, 1, math.ceil(scale * RUNS[1])) for each in methods)
+        plain, *mended = (measure(output, each, 1, math.ceil(scale * 2000)) for each in methods)
         cells = [f"{share(each.wrong)}; {each.replications:,.0f}" for each in mended]
         print_row(
             output.name,
@@ -185,7 +347,16 @@ def cost_tables(scale):
 
 
 def main():
-    tables = {"adaptive": adaptive_table, "paper": paper_table, "costs": cost_tables}
+    tables = {
+        "adaptive": adaptive_table,
+        "declared": declared_table,
+        "normal": normal_table,
+        "regimes": regime_table,
+        "warnings": warning_table,
+        "widths": width_table,
+        "paper": paper_table,
+        "costs": cost_tables,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", nargs="?", choices=list(tables))
     parser.add_argument("--scale", type=float, default=1, help="multiplies the number of studies")

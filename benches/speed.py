@@ -3,6 +3,7 @@
 Run with `make bench`, or name the benchmarks to run: `python benches/speed.py normal inventory`.
 """
 
+import functools
 import ctypes
 import subprocess
 import sys
@@ -224,6 +225,24 @@ def support():
         )
 
 
+def ratio():
+    """The same replications, of a share of 100 or so customers, as a mean and as a ratio."""
+    rng = np.random.default_rng(1)
+    for length, systems in ((200, 5000), (20_000, 100)):
+        customers = rng.poisson(100, (systems, length))
+        both = np.stack([rng.binomial(customers, 0.3), customers], axis=-1).astype(float)
+        data = {None: sp.Recorded(both[..., 0].copy()), "customers": sp.Recorded(both)}
+
+        def use_all(per, data=data):
+            constraints = [sp.AtMost("y", 1, per=per)]
+            study = sp.Study(data[per], constraints=constraints, bounds="adaptive", workers=1)
+            return study.replicate().replications
+
+        times = medians({per: functools.partial(use_all, per) for per in data}, rounds=15)
+        work = f"a ratio's step, {length:,} recorded runs a system"
+        costs(work, times["customers"], "a mean's", times[None], at_most=3)
+
+
 def vectorized():
     def draw(mean, rng, n):
         return rng.normal(mean, 1, n)
@@ -414,6 +433,7 @@ if __name__ == "__main__":
             flow_line,
             recorded,
             support,
+            ratio,
             vectorized,
             plain,
             thresholds,

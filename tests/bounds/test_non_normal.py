@@ -17,13 +17,13 @@ SKEWED = error_rates.Output(
 
 @pytest.mark.parametrize("output", [*BOUNDED, SKEWED], ids=lambda output: output.name)
 def test_with_support_the_error_is_within_alpha_and_nothing_warns(output):
-    wrong, _, warned, _ = error_rates.measure(output, "paper, support", 1, runs := 500)
+    wrong, _, warned, *_ = error_rates.measure(output, "paper, support", 1, runs := 500)
     assert wrong < 0.05 + 2 * np.sqrt(0.05 * 0.95 / runs)
     assert warned == 0
 
 
 def test_without_support_a_rare_event_is_decided_wrongly_but_never_silently():
-    wrong, _, warned, _ = error_rates.measure(BOUNDED[1], "paper", 1, runs := 300)
+    wrong, _, warned, *_ = error_rates.measure(BOUNDED[1], "paper", 1, runs := 300)
     # No event in the first stage means a wrong decision.
     assert wrong > 0.94**20 - 3 * np.sqrt(0.25 / runs)
     assert warned == 1
