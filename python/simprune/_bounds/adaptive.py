@@ -113,10 +113,8 @@ class Adaptive(Bounds):
             for each in unproved
             if each.rare
         ]
-        return (
-            f"Given independent replications, this is proved if {joined(conditions)}"
-            f"{f', and is measured for {joined(measured)}' * bool(measured)}."
-        )
+        otherwise = f", and is measured for {joined(measured)}" if measured else ""
+        return f"Given independent replications, this is proved if {joined(conditions)}{otherwise}."
 
     def reference_states(self, settings: Settings, observe: Observe, index: int) -> Iterator[Any]:
         state = reference.AdaptiveState(observe, index, _setup(settings))
