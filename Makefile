@@ -6,7 +6,7 @@ export PYO3_PYTHON := $(VIRTUAL_ENV)/bin/python
 RUST_SOURCES := Cargo.toml Cargo.lock $(shell find src -name '*.rs')
 KERNEL := python/simprune/_kernel.abi3.so
 
-.PHONY: demo quick test lint bench error-rates wheel test-wheel
+.PHONY: demo quick test lint bench error-rates wheel test-wheel test-windows
 
 demo: $(KERNEL)
 	$(BIN)/simprune demo
@@ -47,6 +47,10 @@ wheel: .venv/group-wheel
 
 test-wheel: wheel
 	$(BIN)/python tests/installs.py
+
+# Under Wine, on Debian. ARGS go to pytest, as in: make test-windows ARGS="tests/cli -x"
+test-windows:
+	$(PYTHON) tests/windows/under_wine.py --quiet -rfEs $(ARGS)
 
 .venv/made:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

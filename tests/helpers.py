@@ -1,5 +1,7 @@
 """Small problems and comparisons that many tests share."""
 
+import os
+import signal
 import subprocess
 import sys
 import textwrap
@@ -11,6 +13,9 @@ import numpy as np
 import simprune as sp
 
 ROOT = Path(__file__).parent.parent
+WINDOWS = sys.platform == "win32"
+#: A program that outlasts any test.
+SLEEPER = [sys.executable, "-S", "-c", "import time; time.sleep(600)"]
 MEANS = [0.0, 0.4, 0.8, 1.2, 1.6]
 CONSTRAINTS = [sp.AtMost("a", 0.3), sp.AtLeast("b", 0.3)]
 GRIDS = {"a": [0.2, 0.6, 1.0, 1.4], "b": [0.2, 0.6, 1.0, 1.4]}
@@ -88,7 +93,29 @@ def start_python(source, *arguments, **options):
     """A separate interpreter that can import these helpers."""
     prelude = f"import sys; sys.path.insert(0, {str(ROOT / 'tests')!r})\n"
     command = [sys.executable, "-c", prelude + textwrap.dedent(source), *map(str, arguments)]
+    if WINDOWS:
+        # A console of its own, for `press_ctrl_c`.
+        options["creationflags"] = subprocess.CREATE_NO_WINDOW
     return subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options)
+
+
+def press_ctrl_c(process):
+    """Windows sends it to a whole console, and only from a process that is attached to it."""
+    if not WINDOWS:
+        return process.send_signal(signal.SIGINT)
+    source = """
+        import ctypes
+        api = ctypes.WinDLL("kernel32")
+        api.FreeConsole()
+        assert api.AttachConsole(int(sys.argv[1])) and api.SetConsoleCtrlHandler(None, True)
+        assert api.GenerateConsoleCtrlEvent(0, 0)
+    """
+    run_python(source, process.pid)
+
+
+def die():
+    """Ends this process on the spot, as a kill does."""
+    os.kill(os.getpid(), 9)
 
 
 def run_python(source, *arguments, **options):

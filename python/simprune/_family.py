@@ -12,12 +12,14 @@ if sys.platform == "win32":
     import ctypes
     from ctypes import wintypes
 
-    #: Ctrl-C is left to the parent.
-    APART: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    _SUSPENDED = 0x4
+    #: Ctrl-C is left to the parent. The child waits for its `Family`, so that nothing it starts
+    #: can get ahead of that and stay outside.
+    APART: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | _SUSPENDED}
 
-    _api = ctypes.WinDLL("kernel32")
+    _api, _native = ctypes.WinDLL("kernel32"), ctypes.WinDLL("ntdll")
     _api.CreateJobObjectW.restype = _api.OpenProcess.restype = wintypes.HANDLE
-    _EXTENDED_LIMITS, _KILL_ON_CLOSE, _SET_QUOTA_AND_TERMINATE = 9, 0x2000, 0x0101
+    _EXTENDED_LIMITS, _KILL_ON_CLOSE, _SET_QUOTA_TERMINATE_AND_RESUME = 9, 0x2000, 0x0901
 
     class Family:
         """A job object. Windows ends its processes when the last handle on it closes."""
@@ -28,8 +30,9 @@ if sys.platform == "win32":
             limits = (ctypes.c_uint32 * (36 if sys.maxsize > 2**32 else 28))()
             limits[4] = _KILL_ON_CLOSE
             _api.SetInformationJobObject(self._job, _EXTENDED_LIMITS, limits, ctypes.sizeof(limits))
-            process = wintypes.HANDLE(_api.OpenProcess(_SET_QUOTA_AND_TERMINATE, False, pid))
+            process = wintypes.HANDLE(_api.OpenProcess(_SET_QUOTA_TERMINATE_AND_RESUME, False, pid))
             self._is_in_job = bool(_api.AssignProcessToJobObject(self._job, process))
+            _native.NtResumeProcess(process)
             _api.CloseHandle(process)
 
         def ask_to_end(self) -> None:

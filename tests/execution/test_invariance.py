@@ -1,6 +1,5 @@
 """Nothing about how work is done may change a result."""
 
-import signal
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -17,6 +16,7 @@ from helpers import (
     noisy,
     noisy_blocks,
     normal_model,
+    press_ctrl_c,
     run_python,
     small_study,
     start_python,
@@ -140,7 +140,7 @@ def test_ctrl_c_stops_an_endless_native_pass_and_leaves_the_study_usable():
     """)
     process.stdout.readline()
     time.sleep(0.1)
-    process.send_signal(signal.SIGINT)
+    press_ctrl_c(process)
     assert process.communicate(timeout=60)[0] == "True False\n[[0, 1], [0, 1], [0, 1]]\n"
 
 

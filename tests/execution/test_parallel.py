@@ -4,7 +4,7 @@ import collections
 import multiprocessing
 import os
 import random
-import signal
+import subprocess
 import threading
 import time
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
@@ -23,9 +23,11 @@ from helpers import (
     MEANS,
     answer,
     assert_same_state,
+    die,
     is_gone,
     noisy,
     noisy_blocks,
+    press_ctrl_c,
     seed_of,
     small_study,
     start_python,
@@ -289,7 +291,7 @@ def test_a_killed_workers_task_is_retried(parallel, tmp_path):
 
     def die_once():
         switch.unlink()
-        os.kill(os.getpid(), signal.SIGKILL)
+        die()
 
     with small_study(failing_at(2, 23, die_once, switch), **parallel) as study:
         assert_ends_as_unbroken(study)
@@ -310,17 +312,17 @@ def test_a_replication_that_keeps_killing_workers_is_named(parallel, tmp_path):
         assert_ends_as_unbroken(study)
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
-def test_no_worker_or_child_of_one_is_left_behind(how, tmp_path):
+@pytest.mark.parametrize("stop", [press_ctrl_c, subprocess.Popen.kill])
+def test_no_worker_or_child_of_one_is_left_behind(stop, tmp_path):
     source = """
         import ctypes, os, pathlib, subprocess, time
-        from helpers import GRIDS, small_study
+        from helpers import GRIDS, SLEEPER, WINDOWS, small_study
         folder = pathlib.Path(sys.argv[1])
         def endless(mean, rng):
-            for pid in (subprocess.Popen(["sleep", "600"]).pid, os.getpid()):
+            for pid in (subprocess.Popen(SLEEPER).pid, os.getpid()):
                 (folder / str(pid)).touch()
             # Native code that keeps the GIL.
-            ctypes.PyDLL(None).sleep(600)
+            ctypes.PyDLL("kernel32").Sleep(600_000) if WINDOWS else ctypes.PyDLL(None).sleep(600)
         study = small_study(endless, workers=2)
         try:
             study.check(GRIDS)
@@ -330,9 +332,9 @@ def test_no_worker_or_child_of_one_is_left_behind(how, tmp_path):
     with start_python(source, tmp_path) as process:
         try:
             wait_until(lambda: len(list(tmp_path.iterdir())) == 4)
-            process.send_signal(how)
+            stop(process)
             wait_until(lambda: all(is_gone(int(mark.name)) for mark in tmp_path.iterdir()))
-            assert how == signal.SIGKILL or process.poll() is None
+            assert stop is not press_ctrl_c or process.poll() is None
         finally:
             process.kill()
 

@@ -14,6 +14,7 @@ import pytest
 import simprune as sp
 from helpers import (
     GRIDS,
+    SLEEPER,
     answer,
     assert_same_state,
     is_gone,
@@ -91,7 +92,7 @@ def test_replication_timeout_ends_a_replication_with_its_subprocess(workers, tmp
 
     def simulator(mean, rng):
         if sp.integer_seed(rng) == target and not mended.exists():
-            program = subprocess.Popen(["sleep", "600"])
+            program = subprocess.Popen(SLEEPER)
             (tmp_path / str(program.pid)).touch()
             program.wait()
         return noisy(mean, rng)

@@ -143,8 +143,11 @@ def test_five_grids_of_fifty_are_never_enumerated():
         for order in ["equal", "ranked", "violation"]:
             assert len(study().tighten(grids, order=order).indices)
         assert len(study().frontier(grids).points) > 50
-        status = open("/proc/self/status").read()
-        print(int(status.split("VmHWM:")[1].split()[0]) // 1024)
+        if sys.platform == "linux":
+            print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) >> 10)
+        else:
+            from simprune._execution.serve import _memory
+            print(_memory() >> 20)
     """)
     assert int(peak_megabytes) < 500
 

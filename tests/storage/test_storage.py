@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import shutil
-import signal
 import sqlite3
 import subprocess
 from pathlib import PureWindowsPath
@@ -17,6 +16,7 @@ from helpers import (
     CONSTRAINTS,
     GRIDS,
     MEANS,
+    WINDOWS,
     answer,
     assert_same_state,
     noisy,
@@ -32,7 +32,7 @@ from simprune._storage import database
 
 @pytest.fixture
 def path(tmp_path):
-    return tmp_path / "my study #1?.simprune"
+    return tmp_path / ("my study #1%3f.simprune" if WINDOWS else "my study #1?.simprune")
 
 
 @pytest.fixture
@@ -223,6 +223,7 @@ def test_within_a_process_a_new_study_takes_over_from_an_idle_one_only(stored):
         new.check(GRIDS)
 
 
+@pytest.mark.skipif(WINDOWS, reason="a limit on the size of files stands for the full disk")
 def test_a_full_disk_is_explained_and_loses_nothing(path):
     output = run_python(
         """
@@ -301,19 +302,16 @@ def test_a_kill_in_the_middle_of_a_save_leaves_the_save_before(path):
         before.check(GRIDS, max_replications=100)
     whole = path.read_bytes()
     source = """
-        import os, signal
-        from helpers import GRIDS, small_study
+        from helpers import GRIDS, die, small_study
         study = small_study(systems=[0.5] * 3000, path=sys.argv[1])
         connection = study._engine.file.database.connection
         # With next to no cache, pages reach the file before the commit.
         connection.execute("PRAGMA cache_size = 1")
-        connection.set_trace_callback(
-            lambda sql: sql == "COMMIT" and os.kill(os.getpid(), signal.SIGKILL)
-        )
+        connection.set_trace_callback(lambda sql: sql == "COMMIT" and die())
         study.check(GRIDS, max_replications=20_000)
     """
     with start_python(source, path) as process:
-        assert process.wait(timeout=240) == -signal.SIGKILL
+        assert abs(process.wait(timeout=240)) == 9
     assert path.read_bytes() != whole
     assert_same_state(sp.Study.open(path), before)
     with small_study(systems=systems, path=path) as resumed:
@@ -340,6 +338,7 @@ def test_what_another_program_wrote_is_never_overwritten(stored):
     assert sp.Study.open(stored).replications == 150
 
 
+@pytest.mark.skipif(WINDOWS, reason="Windows has no fork")
 def test_a_forked_child_does_not_keep_the_file_from_the_next_writer(stored):
     source = """
         import os
@@ -383,6 +382,7 @@ def test_only_damage_is_called_damage(stored):
     assert_same_state(sp.Study.open(stored), study)
 
 
+@pytest.mark.skipif(WINDOWS, reason="there it would take a real share")
 def test_a_windows_network_path_is_opened(stored):
     """POSIX takes //tmp/folder for /tmp/folder, which lets a local file stand for a share."""
     share = PureWindowsPath(f"/{stored}")

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import shlex
 import shutil
 import signal
 import subprocess
@@ -147,21 +146,19 @@ class Command:
             if not (code and err):
                 shown |= {"standard output": out, "{output}": (text or "") * is_file}
             ends = "".join(map(_ending_of, shown, shown.values()))
-            raise _Failed(f"{failure}.\n  {shlex.join(args)}{ends}") from None
+            raise _Failed(f"{failure}.\n  {programs.typed(args)}{ends}") from None
 
     def _start(self, args: list[str], env: dict[str, str], log: str | None) -> tuple[int, str, str]:
         """The exit code, and the ends of standard output and standard error."""
         with _capturing(log) as (err, out):
             streams = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": err}
             try:
-                code = programs.run(
-                    args, cwd=self._cwd, env=os.environ | env if env else None, **streams
-                )
+                code = programs.run(args, cwd=self._cwd, env=env, **streams)
             except OSError as error:
                 raise _Failed(
                     f"could not be started: {error.strerror}: {error.filename or args[0]!r}. The "
                     "first item must be a program alone, on the PATH or with its folder, and a "
-                    f"script needs its interpreter in front.\n  {shlex.join(args)}"
+                    f"script needs its interpreter in front.\n  {programs.typed(args)}"
                 ) from None
             return code, _tail(out), _tail(err)
 
@@ -213,7 +210,7 @@ class CommandSimulator(PlainSimulator):
             for path in sorted(paths, key=os.path.getmtime):
                 ends[path.suffix[1:]] = _written(path) or ""
         shown = (_ending_of(title, ends.get(title, "")) for title in _STREAMS)
-        return f"\n  {shlex.join(args)}{''.join(shown)}\n"
+        return f"\n  {programs.typed(args)}{''.join(shown)}\n"
 
     def _require_distinct_commands(self) -> None:
         """Systems may run the same command only where they differ in a known value."""
