@@ -8,9 +8,9 @@ import time
 from pathlib import Path
 
 import numpy as np
-from harness import costs, duration, medians, row, run
 
 import simprune as sp
+from harness import costs, duration, medians, row, run
 from simprune._state.runs import RunStore
 
 NAMES = [f"y{index}" for index in range(10)]

@@ -2,6 +2,7 @@
 
 use crate::bounds::{self, Bounds, Head};
 use crate::error::{Result, require};
+use crate::pairs::PairBounds;
 use crate::simd::Backend;
 use std::ops::Range;
 use std::sync::Arc;
@@ -86,6 +87,8 @@ pub struct Settings {
     pub split_by_threshold: bool,
     /// Adaptive bounds meet at the sample mean; otherwise, as in older study files, mid-interval.
     pub verdicts_follow_mean: bool,
+    /// Whether there are intervals on the differences between systems too.
+    pub paired: bool,
 }
 
 impl Settings {
@@ -102,7 +105,13 @@ impl Settings {
             common_random_numbers: false,
             split_by_threshold: false,
             verdicts_follow_mean: true,
+            paired: false,
         }
+    }
+
+    /// One constraint's share of the error for its means, and as much again for any pairs.
+    pub fn share(&self) -> f64 {
+        self.alpha / self.simulated().count() as f64 / if self.paired { 2.0 } else { 1.0 }
     }
 
     /// The constraints that share the error.
@@ -114,6 +123,8 @@ impl Settings {
 #[derive(Debug, Clone)]
 pub struct Constraint {
     pub bounds: Arc<dyn Bounds>,
+    /// Those of its differences, in a paired study.
+    pub pair: Option<PairBounds>,
     /// -1 for an "at least" constraint.
     pub sign: f64,
     pub tolerance: f64,
@@ -155,6 +166,7 @@ pub struct Design {
     pub columns: Vec<Column>,
     /// The numbers in all of a system's cells.
     pub stride: usize,
+    pub founders: usize,
     pub n0: u64,
     pub batch: u64,
     pub backend: Backend,
@@ -193,6 +205,7 @@ impl Design {
             constraints,
             outputs,
             stride,
+            founders,
             n0,
             batch,
             backend,
@@ -201,6 +214,10 @@ impl Design {
 
     pub fn simulated(&self) -> impl Iterator<Item = &Constraint> {
         self.outputs.iter().map(|&index| &self.constraints[index])
+    }
+
+    pub fn is_paired(&self) -> bool {
+        self.simulated().any(|each| each.pair.is_some())
     }
 
     pub fn has_layout_of(&self, other: &Self) -> bool {
@@ -238,6 +255,7 @@ fn constraint(
     Ok(Constraint {
         span: start..start + Head::FIELDS.len() + bounds.fields().len(),
         bounds,
+        pair: (settings.paired && !own.known).then(|| PairBounds::new(settings, own, backend)),
         sign: own.sign(),
         tolerance,
         known: own.known,

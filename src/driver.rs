@@ -37,28 +37,54 @@ struct Effort {
 impl Driver<'_> {
     /// Returns whether work remains that the budget and the source allow.
     pub fn advance(&mut self, state: &mut State, run: &mut Run, slice: Duration) -> Result<bool> {
-        let deadline = Instant::now() + slice;
-        let stride = STRIDE_IN_BLOCKS * self.source.pace().block as u64;
-        let mut feeder = Feeder::new(&state.design);
-        let mut blocks_are_quick = self.source.pace().is_known_to_be_quick();
-        loop {
-            if run.cursor == run.round.tasks.len()
-                && !run.plan_sweep(state, stride, |system| self.source.available(system))?
-            {
-                return Ok(false);
-            }
-            let mut effort = Effort::default();
-            if self.threads > 1 && blocks_are_quick {
-                let soon = deadline.min(Instant::now() + SOLO);
-                self.sweep(state, run, &mut feeder, 1, soon, &mut effort)?;
-            }
-            let threads = self.threads.min(run.round.tasks.len() - run.cursor);
-            self.sweep(state, run, &mut feeder, threads, deadline, &mut effort)?;
-            blocks_are_quick = effort.time < SOLO.mul_f64(effort.blocks as f64);
+        let (deadline, mut feeder) = (Instant::now() + slice, Feeder::new(&state.design));
+        let mut are_quick = self.source.pace().is_known_to_be_quick();
+        while Self::plan(self.source, state, run)? {
+            are_quick = self.work(state, run, &mut feeder, deadline, are_quick)?;
             if Instant::now() >= deadline {
                 return Ok(true);
             }
         }
+        Ok(false)
+    }
+
+    /// Sees that a sweep is under way, unless none can advance.
+    pub fn plan(source: &dyn Source, state: &State, run: &mut Run) -> Result<bool> {
+        let stride = STRIDE_IN_BLOCKS * source.pace().block as u64;
+        Ok(run.cursor < run.round.tasks.len()
+            || run.plan_sweep(state, stride, |system| source.available(system))?)
+    }
+
+    /// As `advance`, but goes no further than the sweep that is under way.
+    pub fn finish_sweep(
+        &mut self,
+        state: &mut State,
+        run: &mut Run,
+        slice: Duration,
+    ) -> Result<()> {
+        let (deadline, mut feeder) = (Instant::now() + slice, Feeder::new(&state.design));
+        let are_quick = self.source.pace().is_known_to_be_quick();
+        self.work(state, run, &mut feeder, deadline, are_quick)
+            .map(drop)
+    }
+
+    /// Goes on with the sweep, and returns whether its blocks were quick.
+    fn work(
+        &mut self,
+        state: &mut State,
+        run: &mut Run,
+        feeder: &mut Feeder,
+        deadline: Instant,
+        blocks_are_quick: bool,
+    ) -> Result<bool> {
+        let mut effort = Effort::default();
+        if self.threads > 1 && blocks_are_quick {
+            let soon = deadline.min(Instant::now() + SOLO);
+            self.sweep(state, run, feeder, 1, soon, &mut effort)?;
+        }
+        let threads = self.threads.min(run.round.tasks.len() - run.cursor);
+        self.sweep(state, run, feeder, threads, deadline, &mut effort)?;
+        Ok(effort.time < SOLO.mul_f64(effort.blocks as f64))
     }
 
     fn sweep(

@@ -16,6 +16,7 @@ pub mod error;
 pub mod feed;
 pub mod goal;
 pub mod models;
+pub mod pairs;
 pub mod projection;
 pub mod rng;
 pub mod rule;

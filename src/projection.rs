@@ -24,6 +24,7 @@ pub fn project(
     first_stages: Option<&State>,
     lookahead: usize,
 ) -> Vec<u64> {
+    run.goal.forecast();
     // A frontier that outgrows its limit ends the forecast where it would end the run.
     while run.refresh(&state).is_ok() && !run.finished {
         let mut all_settled = true;
@@ -33,7 +34,7 @@ pub fn project(
         }
         if !all_settled {
             if let Goal::Queue(queue) = &run.goal {
-                for &system in queue.waiting.iter().skip(1).take(lookahead) {
+                for system in Vec::from_iter(queue.waiting(&state).skip(1).take(lookahead)) {
                     settle(
                         &mut state,
                         system as usize,
@@ -87,15 +88,16 @@ pub fn first_stages(design: &Design, pilot: &State, luck: &[f64]) -> Result<Stat
 
 fn settle(state: &mut State, system: usize, rule: &Rule, first_stages: Option<&State>) -> bool {
     let (design, count, cells) = state.parts_mut(system);
-    if let Rule::Count(wanted) = rule {
-        *count = *wanted;
-        return true;
-    }
     if *count < design.first_stage() {
-        *count = design.first_stage();
-        let Some(supposed) = first_stages.filter(|state| state.counts[system] > 0) else {
+        let supposed = first_stages.filter(|state| state.counts[system] > 0);
+        let Some(supposed) = supposed.filter(|_| rule.cap() >= design.first_stage()) else {
+            *count = match rule {
+                Rule::Count(wanted) => (*count).max(*wanted),
+                _ => design.first_stage(),
+            };
             return false;
         };
+        *count = design.first_stage();
         cells.copy_from_slice(supposed.cells_of(system));
     }
     if rule.is_met(*count, Row::new(design, cells), &mut None) {

@@ -15,6 +15,8 @@ pub enum Rule {
     Thresholds(Vec<Vec<f64>>),
     /// One constraint is infeasible, or all are feasible.
     Combination(Combination),
+    /// As `Combination`, or the system has `count` replications.
+    Trial { count: u64, limits: Combination },
     /// The system has this many replications.
     Count(u64),
     /// Each of these intervals has at most this half-width, or can narrow no more. A relative
@@ -49,6 +51,10 @@ impl Rule {
                 open.is_none()
             }
             Self::Combination(combination) => joint_verdict(combination, row).is_some(),
+            Self::Trial {
+                count: wanted,
+                limits,
+            } => count >= *wanted || joint_verdict(limits, row).is_some(),
             Self::Count(wanted) => count >= *wanted,
             Self::Widths { within, relative } => within
                 .iter()
@@ -69,7 +75,7 @@ impl Rule {
     /// The count at which the rule is met whatever the observations are.
     pub fn cap(&self) -> u64 {
         match self {
-            Self::Count(count) | Self::Race { count, .. } => *count,
+            Self::Count(count) | Self::Trial { count, .. } | Self::Race { count, .. } => *count,
             _ => u64::MAX,
         }
     }
@@ -85,7 +91,9 @@ impl Rule {
                 (!open_run(&lists[constraint], head).is_empty()).then_some(tolerance)
             }
             Self::Race { objective, .. } if *objective == constraint => Some(tolerance / 2.0),
-            Self::Combination(pairs) | Self::Race { limits: pairs, .. } => pairs
+            Self::Combination(pairs)
+            | Self::Trial { limits: pairs, .. }
+            | Self::Race { limits: pairs, .. } => pairs
                 .iter()
                 .any(|&(index, q)| index == constraint && head.verdict(q).is_none())
                 .then_some(tolerance),

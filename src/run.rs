@@ -96,10 +96,9 @@ impl Run {
         }
         if left < budget {
             self.cursor = 0;
-        } else if let Goal::Race(race) = &mut self.goal
-            && budget > 0
+        } else if budget > 0
             && !self.finished
-            && let Some(round) = race.make_do(state, available)
+            && let Some(round) = self.goal.make_do(state, available)
         {
             self.round = round;
             return self.plan_sweep(state, stride, available);

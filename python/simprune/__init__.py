@@ -15,6 +15,7 @@ from ._errors import (
 from ._kernel import __version__
 from ._running.progress import Progress
 from ._shown.results.choice import Choice
+from ._shown.results.comparison import Comparison
 from ._shown.results.cross_check import CrossCheck
 from ._shown.results.estimates import Estimate
 from ._shown.results.forecast import Forecast
@@ -34,6 +35,7 @@ __all__ = [
     "AtMost",
     "Choice",
     "Command",
+    "Comparison",
     "CrossCheck",
     "Estimate",
     "Forecast",

@@ -39,7 +39,16 @@ class Goal:
     def estimate(within: _Combination, relative: bool) -> Goal: ...
     @staticmethod
     def best(
-        objective: int, limits: _Combination, unfinished: Mapping[str, Any] | None
+        objective: int,
+        limits: _Combination,
+        gap: float | None,
+        unfinished: Mapping[str, Any] | None,
+    ) -> Goal: ...
+    @staticmethod
+    def compare(
+        baseline: int,
+        measures: Sequence[tuple[int, float | None]],
+        unfinished: Mapping[str, Any] | None,
     ) -> Goal: ...
 
 @final
@@ -105,7 +114,9 @@ class Kernel:
     def grow(self, systems: int) -> None: ...
     def set_tolerances(self, settings: Mapping[str, Any]) -> None: ...
     def first_stages(self, settings: Mapping[str, Any], luck: Floats) -> Kernel: ...
-    def start(self, goal: Goal, active: Bools, budget: int | None) -> Run: ...
+    def start(
+        self, goal: Goal, active: Bools, budget: int | None, store: Store | None = None
+    ) -> Run: ...
 
 @final
 class Store:
@@ -140,6 +151,7 @@ class Run:
         self, store: Store, system: int, replication: int, result: object
     ) -> bool | None: ...
     def finish(self) -> Outcome: ...
+    def leader(self) -> tuple[int, float] | None: ...
     def unfinished(self) -> dict[str, Any] | None: ...
     def open_count(self) -> int: ...
     def worst_case(self) -> tuple[float, int, int] | None: ...
@@ -153,3 +165,9 @@ class Outcome:
     under_test: _Points
     contenders: list[int]
     bar: float | None
+    leader: int | None
+    bound: float | None
+    regret: float
+    saving: float | None
+    compared: list[tuple[int, int, float, float, float, str, bool]]
+    contradicted: list[tuple[int, int]]

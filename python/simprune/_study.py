@@ -23,6 +23,7 @@ from ._running.progress import Callback
 from ._shown.progress import watchers
 from ._shown.results import runs, summary
 from ._shown.results.choice import Choice
+from ._shown.results.comparison import Comparison
 from ._shown.results.cross_check import CrossCheck
 from ._shown.results.estimates import Estimate, Intervals, Replicated
 from ._shown.results.forecast import Forecast
@@ -57,6 +58,8 @@ class Study:
     c: the shape of the paper's continuation region; larger is longer and narrower.
     seed: None draws one, or takes that of the file at `path`.
     crn: whether systems share random numbers.
+    paired: whether they share random numbers, and `compare` and `best` also use intervals on the
+        differences run by run. That often saves most replications.
     split: how the paper's bounds share a system's error: by "constraint", or by "threshold".
     batch: the replications averaged into one observation.
     workers: threads for models and compiled simulators (default: all cores); processes for Python
@@ -85,6 +88,7 @@ class Study:
         c: int = 1,
         seed: int | None = None,
         crn: bool = False,
+        paired: bool = False,
         split: str = "constraint",
         batch: int = 1,
         workers: int | None = None,
@@ -96,7 +100,7 @@ class Study:
         replication_timeout: float | None = None,
     ) -> None:
         options = {"constraints": constraints, "alpha": alpha, "n0": n0, "c": c, "seed": seed}
-        options |= {"crn": crn, "split": split, "batch": batch, "bounds": bounds}
+        options |= {"crn": crn, "split": split, "batch": batch, "bounds": bounds, "paired": paired}
         self._adopt(
             opening.start(
                 simulator,
@@ -221,6 +225,7 @@ class Study:
         objective: str,
         limits: Mapping[str, float] | None = None,
         *,
+        gap: float | None = None,
         max_replications: int | None = None,
         timeout: float | None = None,
     ) -> Choice:
@@ -229,10 +234,30 @@ class Study:
         `objective` names a constraint: lower is better for `AtMost`, and higher for `AtLeast`.
         The choice misses no limit by its tolerance, and is within the objective's tolerance of
         every system that meets the limits with theirs to spare. An objective that is not `known`
-        needs adaptive bounds.
+        needs adaptive bounds. With `gap=0.02`, it stops once no system could beat a feasible one
+        by more than 2% of the best possible objective.
         """
-        request = arguments.best(objective, limits, self._settings)
+        request = arguments.best(objective, limits, gap, self._settings)
         return self._engine.answer(request, Budget.checked(max_replications, timeout), Choice._of)
+
+    def compare(
+        self,
+        baseline: Any,
+        names: Iterable[str] | str | None = None,
+        *,
+        within: Mapping[str, float] | float | None = None,
+        max_replications: int | None = None,
+        timeout: float | None = None,
+    ) -> Comparison:
+        """Finds whether each active system is better than a baseline, worse or the same.
+
+        `baseline` is an index, a label or a system. `names` are constraints, and default to all.
+        Better means that the difference's whole interval is on the good side of zero, and the same
+        that it lies within the tolerance. `within` gives half-widths to reach in place of verdicts.
+        """
+        request = arguments.compare(baseline, names, within, self._ledger.systems, self._settings)
+        budget = Budget.checked(max_replications, timeout)
+        return self._engine.answer(request, budget, Comparison._of)
 
     def estimate(
         self,
@@ -295,14 +320,16 @@ class Study:
         call: str | None = None,
         order: str | Iterable[Any] | None = None,
         objective: str | None = None,
+        gap: float | None = None,
+        baseline: Any = None,
         relative: bool = False,
         systems: Iterable[int] | None = None,
         pilot: int = 20,
     ) -> Forecast:
         """Forecasts the cost of a call, and recommends n0, without touching the study.
 
-        `call` is "check", "tighten", "frontier", "best", "estimate" or "replicate". By default it
-        is "tighten" if `order` is given, "best" if `objective` is, and else "check". `thresholds`
+        `call` names a method that takes replications. By default it is "tighten" if `order` is
+        given, "best" if `objective` is, "compare" if `baseline` is, and else "check". `thresholds`
         stands for that call's thresholds, grids, limits, half-widths or count. The pilot takes
         `pilot` observations of each active system, and up to half as many again, from random
         numbers of its own.
@@ -310,10 +337,12 @@ class Study:
         options = {
             "order": order,
             "objective": objective,
+            "gap": gap,
+            "baseline": baseline,
             "relative": relative or None,
             "systems": systems,
         }
-        request = arguments.planned(call, thresholds, options, len(self.systems), self._settings)
+        request = arguments.planned(call, thresholds, options, self._ledger.systems, self._settings)
         size, engine = _validate.integer(pilot, "pilot", 2, 10**6), self._engine
         with engine.simulating():
             return Forecast(*plan(engine, request, size))

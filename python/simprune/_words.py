@@ -1,5 +1,6 @@
 """Numbers and lists as a sentence has them."""
 
+import math
 from collections.abc import Sequence
 
 from ._types import Ints
@@ -7,6 +8,16 @@ from ._types import Ints
 
 def amount(value: float) -> str:
     return f"{value:,.12g}"
+
+
+def upwards(value: float, digits: int = 3) -> float:
+    """Rounded for a limit that must stay true, or for a forecast."""
+    unit = 10.0 ** (math.floor(math.log10(abs(value) or 1)) + 1 - digits)
+    return math.ceil(value / unit - 1e-9) * unit
+
+
+def rounded_up(value: float, digits: int = 3) -> str:
+    return amount(upwards(value, digits))
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,56 +1,24 @@
-//! One call in progress on a kernel, and its outcome.
+//! One call in progress on a kernel.
 
-use super::goals::mirrored;
+use super::drawing::Drawing;
 use super::kernel::Kernel;
 use super::lock;
+use super::outcome::Outcome;
 use super::runs::{Named, Store};
 use super::sources::NativeSource;
-use crate::driver::Driver;
 use crate::error::{Result, require};
 use crate::feed::Feeder;
 use crate::goal::Goal;
-use crate::goal::race::Heat;
-use crate::goal::search::{Group, Search};
+use crate::goal::heat::Heat;
 use crate::models::recorded::Delivery;
 use crate::projection;
-use crate::rule::Combination;
 use crate::run::Run;
-use crate::runs::keeping::Keeping;
-use crate::source::Source;
 use crate::state::State;
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
-
-type Point = (Combination, Vec<u32>);
-
-#[pyclass(frozen, get_all, module = "simprune._kernel")]
-#[derive(Default)]
-pub struct Outcome {
-    complete: bool,
-    /// How many systems the goal is waiting for.
-    open: usize,
-    /// A search's certified points, and the combinations that it is testing.
-    found: Vec<Point>,
-    under_test: Vec<Point>,
-    /// The systems that may be the best, the likeliest first. If complete, the answer or none.
-    contenders: Vec<u32>,
-    /// A threshold on the objective that only the answer and its close rivals can meet.
-    bar: Option<f64>,
-}
-
-impl Outcome {
-    fn choose(&mut self, objective: usize, contenders: Vec<u32>, state: &State) {
-        let spec = &state.design.constraints[objective];
-        let bar = |&answer: &u32| {
-            spec.sign * (state.row(answer as usize).interval(objective).1 + spec.tolerance)
-        };
-        self.bar = contenders.first().filter(|_| self.complete).map(bar);
-        self.contenders = contenders;
-    }
-}
 
 #[pyclass(frozen, name = "Run", module = "simprune._kernel")]
 pub struct Call {
@@ -96,27 +64,12 @@ impl Call {
         store.runs.release(system, state.counts[system]);
         Ok(wants_more)
     }
-
-    fn drive(
-        &self,
-        py: Python,
-        (state, run): (&mut State, &mut Run),
-        mut driver: Driver,
-        slice: Duration,
-    ) -> Result<bool> {
-        let before = state.total;
-        let outcome = py.detach(|| driver.advance(state, run, slice));
-        let unused = driver.generated - (state.total - before);
-        let discarded = &self.kernel.get().discarded;
-        discarded.fetch_add(unused, Ordering::Relaxed);
-        outcome
-    }
 }
 
 #[pymethods]
 impl Call {
     /// Draws from `source` for about `seconds`, without the GIL. Returns whether to call again.
-    /// A compiled model's runs are read from `store` and kept there.
+    /// The runs of a compiled model, and all those of a paired study, are kept in `store`.
     #[pyo3(signature = (source, threads, seconds, store=None))]
     fn advance(
         &self,
@@ -128,27 +81,27 @@ impl Call {
     ) -> PyResult<bool> {
         let slice = Duration::try_from_secs_f64(seconds.clamp(0.0, 3600.0)).unwrap_or_default();
         self.with(py, |state, run, feeder| {
-            let columns = feeder.width();
-            let mut draw = |source: &dyn Source| {
-                let fits = source.systems() >= state.systems() && source.width() == columns;
+            let (model, before) = (source.kept(), state.total);
+            source.with(py, |source| {
+                let is_kept = model.and(store).is_some();
+                let fits = source.systems() >= state.systems()
+                    && store.is_none_or(|store| store.lock(py).columns == feeder.width())
+                    && (source.width() == feeder.width()
+                        || is_kept && source.width() > feeder.width());
                 require(fits, || "the source does not fit this study".into())?;
-                let driver = Driver {
+                let mut drawing = Drawing {
                     source,
+                    model,
+                    store,
                     threads: threads.max(1),
                     generated: 0,
                 };
-                Ok(self.drive(py, (state, run), driver, slice)?)
-            };
-            let Some(((model, names), store)) = source.kept().zip(store) else {
-                return source.with(py, draw);
-            };
-            let store = &mut *store.lock(py);
-            let keeping = Keeping::new(model, &store.runs, store.columns);
-            let outcome = draw(&keeping);
-            for made in keeping.into_made() {
-                store.put(made.system, made.replications.start, names, &made.values)?;
-            }
-            outcome
+                let outcome = py.detach(|| drawing.advance(state, run, slice));
+                let unused = drawing.generated - (state.total - before);
+                let discarded = &self.kernel.get().discarded;
+                discarded.fetch_add(unused, Ordering::Relaxed);
+                Ok(outcome?)
+            })
         })
     }
 
@@ -175,7 +128,7 @@ impl Call {
 
     /// Before any work, the systems that the goal may come to sample.
     fn candidates(&self, py: Python) -> Vec<u32> {
-        self.with(py, |_, run, _| run.goal.candidates())
+        self.with(py, |state, run, _| run.goal.candidates(state))
     }
 
     /// Feeds a system what `store` holds for it. False if it is settled or the budget spent.
@@ -211,32 +164,25 @@ impl Call {
     /// Brings the goal up to date, and says where it stands.
     fn finish(&self, py: Python) -> PyResult<Outcome> {
         self.with(py, |state, run, _| {
-            py.detach(|| run.refresh(state))?;
-            let (complete, open) = (run.finished, run.open_tasks(state).count());
-            let mut outcome = Outcome {
-                complete,
-                open,
-                ..Outcome::default()
-            };
-            match &run.goal {
-                Goal::Single(_) => {}
-                Goal::Search(search) => {
-                    outcome.found = points(search, &search.found, state)?;
-                    outcome.under_test = points(search, &search.under_test, state)?;
-                }
-                Goal::Queue(queue) => outcome.choose(queue.objective, run.goal.candidates(), state),
-                Goal::Race(race) => outcome.choose(race.objective, race.contenders(state), state),
-            }
-            Ok(outcome)
+            Ok(py.detach(|| run.refresh(state).and_then(|()| Outcome::of(run, state)))?)
+        })
+    }
+
+    /// The best system so far, and the most by which another could beat it.
+    fn leader(&self, py: Python) -> Option<(u32, f64)> {
+        self.with(py, |state, run, _| {
+            let standing = py.detach(|| match &mut run.goal {
+                Goal::Queue(queue) => Some(queue.standing(state)),
+                Goal::Race(race) => Some(race.standing(state)),
+                _ => None,
+            })?;
+            Some((standing.leader?, standing.regret))
         })
     }
 
     /// What a later call with the same goal needs, to go on exactly as this one would.
     fn unfinished(&self, py: Python) -> Option<Heat> {
-        self.with(py, |_, run, _| match &run.goal {
-            Goal::Race(race) => race.heat.clone(),
-            _ => None,
-        })
+        self.with(py, |_, run, _| run.goal.heat().cloned())
     }
 
     #[getter]
@@ -274,17 +220,4 @@ impl Call {
             counts.into_iter().map(|count| count as i64),
         ))
     }
-}
-
-/// From tight to loose on the first constraint.
-fn points(search: &Search, groups: &[Group], state: &State) -> Result<Vec<Point>> {
-    let mut groups: Vec<&Group> = groups.iter().collect();
-    groups.sort();
-    let point = |(key, systems): &Group| {
-        Ok((
-            mirrored(&state.design, &search.order.combination(key))?,
-            systems.clone(),
-        ))
-    };
-    groups.into_iter().map(point).collect()
 }

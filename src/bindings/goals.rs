@@ -2,11 +2,14 @@
 
 use crate::design::Design;
 use crate::error::{Error, Result, require};
+use crate::goal::compare::{Compare, Measure};
+use crate::goal::heat::Heat;
 use crate::goal::order::{Grids, Order};
 use crate::goal::queue::Queue;
-use crate::goal::race::{Heat, Race};
+use crate::goal::race::Race;
 use crate::goal::search::{Aim, Search};
 use crate::goal::{Goal, Round};
+use crate::pairs::Pairs;
 use crate::rule::{Combination, Rule};
 use crate::state::State;
 use pyo3::prelude::*;
@@ -17,7 +20,8 @@ enum Kind {
     Listed(Vec<Combination>),
     Reach(Vec<u64>),
     Estimate(Vec<(usize, f64)>, bool),
-    Best(usize, Combination, Option<Heat>),
+    Best(usize, Combination, Option<f64>, Option<Heat>),
+    Compare(u32, Vec<Measure>, Option<Heat>),
 }
 
 #[pyclass(frozen, name = "Goal", module = "simprune._kernel")]
@@ -66,8 +70,18 @@ impl GoalSpec {
     }
 
     #[staticmethod]
-    fn best(objective: usize, limits: Combination, unfinished: Option<Heat>) -> Self {
-        Self(Kind::Best(objective, limits, unfinished))
+    fn best(
+        objective: usize,
+        limits: Combination,
+        gap: Option<f64>,
+        unfinished: Option<Heat>,
+    ) -> Self {
+        Self(Kind::Best(objective, limits, gap, unfinished))
+    }
+
+    #[staticmethod]
+    fn compare(baseline: u32, measures: Vec<Measure>, unfinished: Option<Heat>) -> Self {
+        Self(Kind::Compare(baseline, measures, unfinished))
     }
 }
 
@@ -103,7 +117,7 @@ fn mirrored_grids(design: &Design, grids: &Grids) -> Result<Grids> {
 }
 
 impl GoalSpec {
-    pub fn start(&self, active: &[bool], state: &State) -> Result<Goal> {
+    pub fn start(&self, active: &[bool], pairs: Pairs, state: &State) -> Result<Goal> {
         let fit = |length| {
             require(length == state.systems(), || {
                 "the goal does not fit this study".into()
@@ -146,20 +160,27 @@ impl GoalSpec {
                 };
                 Goal::Single(Some(Round::of(rule, systems)))
             }
-            Kind::Best(objective, limits, unfinished) => {
-                sign(design, *objective)?;
+            &Kind::Best(objective, ref limits, gap, ref unfinished) => {
+                sign(design, objective)?;
                 let limits = mirrored(design, limits)?;
-                if design.constraints[*objective].known {
-                    Goal::Queue(Queue::new(*objective, limits, &systems, state))
+                if design.constraints[objective].known {
+                    Goal::Queue(Queue::new(objective, limits, gap, &systems, state))
                 } else {
-                    Goal::Race(Race::new(
-                        *objective,
-                        limits,
-                        &systems,
-                        unfinished.clone(),
-                        state,
-                    ))
+                    let aim = (objective, limits, gap);
+                    Goal::Race(Race::new(aim, &systems, unfinished.clone(), pairs, state))
                 }
+            }
+            &Kind::Compare(baseline, ref measures, ref unfinished) => {
+                measures
+                    .iter()
+                    .try_for_each(|each| sign(design, each.0).map(drop))?;
+                require((baseline as usize) < state.systems(), || {
+                    format!("there is no system {baseline}")
+                })?;
+                let (measures, unfinished) = (measures.clone(), unfinished.clone());
+                Goal::Compare(Compare::new(
+                    baseline, measures, &systems, unfinished, pairs,
+                ))
             }
         })
     }

@@ -2,16 +2,18 @@
 
 use super::call::Call;
 use super::goals::GoalSpec;
+use super::runs::Store;
 use super::{lock, no_such};
 use crate::bounds::{Head, Last, known};
 use crate::design::{Constraint, Design, Settings};
 use crate::error::{Result, require};
+use crate::pairs::{Held, Pairs};
 use crate::projection;
 use crate::state::State;
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 #[pyclass(frozen, module = "simprune._kernel")]
 pub struct Kernel {
@@ -191,14 +193,18 @@ impl Kernel {
         )?))
     }
 
+    /// A paired study's goals read their pairs from `store`.
+    #[pyo3(signature = (goal, active, budget, store=None))]
     fn start(
         this: Bound<Self>,
         goal: &GoalSpec,
         active: PyReadonlyArray1<bool>,
         budget: Option<u64>,
+        store: Option<&Store>,
     ) -> PyResult<Call> {
         let state = this.get().state(this.py());
-        let goal = goal.start(active.as_slice()?, &state)?;
+        let held = store.map(|store| store.0.clone() as Arc<dyn Held>);
+        let goal = goal.start(active.as_slice()?, Pairs::new(held, &state), &state)?;
         Ok(Call::new(this.clone().unbind(), goal, &state, budget))
     }
 }

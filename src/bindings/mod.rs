@@ -5,8 +5,10 @@
 //! are mirrored: thresholds come in, and means and bounds go out, in the user's units.
 
 mod call;
+mod drawing;
 mod goals;
 mod kernel;
+mod outcome;
 mod plain;
 mod runs;
 mod sources;
@@ -86,7 +88,7 @@ fn supported_backends() -> Vec<&'static str> {
 fn _kernel(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<kernel::Kernel>()?;
     module.add_class::<call::Call>()?;
-    module.add_class::<call::Outcome>()?;
+    module.add_class::<outcome::Outcome>()?;
     module.add_class::<runs::Store>()?;
     module.add_class::<goals::GoalSpec>()?;
     module.add_class::<sources::NativeSource>()?;

@@ -3,13 +3,14 @@
 use super::kernel::Kernel;
 use super::plain::Reader;
 use crate::error::{Result, require};
+use crate::pairs::Held;
 use crate::runs::Runs;
 use crate::runs::journal::{self, Journal, Place};
 use numpy::{PyArray1, PyReadonlyArray2, PyReadwriteArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyType;
 use std::collections::HashMap;
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// A model that names an output after each customer would otherwise fill memory with NaN.
 pub const MOST_OTHER_OUTPUTS: usize = 1000;
@@ -72,11 +73,31 @@ impl Named {
 }
 
 #[pyclass(frozen, module = "simprune._kernel")]
-pub struct Store(Mutex<Named>);
+pub struct Store(pub Arc<Mutex<Named>>);
 
 impl Store {
     pub fn lock(&self, py: Python) -> MutexGuard<'_, Named> {
         super::lock(&self.0, py)
+    }
+
+    /// For a thread that has let go of the GIL.
+    pub fn lock_detached(&self) -> MutexGuard<'_, Named> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Held for Mutex<Named> {
+    fn first_rows(&self, system: usize, count: u64, width: usize) -> Vec<f64> {
+        let runs = &self.lock().unwrap_or_else(PoisonError::into_inner).runs;
+        let mut end = 0;
+        while end < count
+            && let Some(stretch) = runs.holding(system, end)
+        {
+            end = stretch.end().min(count);
+        }
+        let mut rows = vec![f64::NAN; end as usize * width];
+        runs.read(system, 0, width, &mut rows);
+        rows
     }
 }
 
@@ -95,12 +116,12 @@ impl Store {
                 format!("the output {name:?} has no column of its own")
             })?;
         }
-        Ok(Self(Mutex::new(Named {
+        Ok(Self(Arc::new(Mutex::new(Named {
             runs: Runs::default(),
             columns: columns.len(),
             names,
             reader: Reader::new(bare),
-        })))
+        }))))
     }
 
     #[getter]

@@ -27,6 +27,9 @@ pub fn new(
                 "tail, rare and per need adaptive bounds".into(),
             ));
         }
+        "paper" if settings.paired => {
+            return Err(Error::Invalid("pairs need adaptive bounds".into()));
+        }
         "paper" => Arc::new(paper::Paper::new(settings, own, backend)?),
         "adaptive" if own.tolerance < 1.0 / LARGEST_OBSERVATION => {
             let problem = format!(
@@ -36,8 +39,7 @@ pub fn new(
             return Err(Error::Invalid(problem));
         }
         "adaptive" => {
-            let alpha = settings.alpha / settings.simulated().count() as f64;
-            let shares = adaptive::Shares::new(settings.founders, alpha);
+            let shares = adaptive::Shares::new(settings.founders, settings.share());
             adaptive::new(shares, settings, own, backend)
         }
         other => return Err(Error::Invalid(format!("there are no {other:?} bounds"))),

@@ -1,7 +1,10 @@
 //! What a call is after, as a sequence of rounds. A round names systems and the rule each must
 //! meet; the next round is chosen from the verdicts of the last.
 
+pub mod compare;
+pub mod heat;
 pub mod order;
+mod paired;
 pub mod queue;
 pub mod race;
 pub mod search;
@@ -9,6 +12,8 @@ pub mod search;
 use crate::error::Result;
 use crate::rule::{Rule, infeasible_count};
 use crate::state::State;
+use compare::Compare;
+use heat::Heat;
 use queue::Queue;
 use race::Race;
 use search::Search;
@@ -62,6 +67,20 @@ pub enum Goal {
     Queue(Queue),
     /// The best system, by a simulated objective.
     Race(Race),
+    Compare(Compare),
+}
+
+/// How far the search for the best system has come.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Standing {
+    /// The best system so far.
+    pub leader: Option<u32>,
+    /// The best objective that any system could still have; None if all are infeasible.
+    pub bound: Option<f64>,
+    /// The most by which another system could beat the leader.
+    pub regret: f64,
+    /// See [`crate::pairs::typical_saving`].
+    pub saving: Option<f64>,
 }
 
 impl Goal {
@@ -97,11 +116,36 @@ impl Goal {
             Self::Search(search) => search.next_round(state),
             Self::Queue(queue) => Ok(queue.next_round(state)),
             Self::Race(race) => Ok(race.next_round(state)),
+            Self::Compare(compare) => Ok(compare.next_round(state)),
+        }
+    }
+
+    /// A round in place of one that the source cannot finish, if the goal has any use for that.
+    pub fn make_do(&mut self, state: &State, available: impl Fn(usize) -> u64) -> Option<Round> {
+        match self {
+            Self::Race(race) => race.make_do(state, available),
+            Self::Compare(compare) => compare.make_do(state, available),
+            _ => None,
+        }
+    }
+
+    /// What a later call with the same goal needs, to go on exactly as this one would.
+    pub fn heat(&self) -> Option<&Heat> {
+        match self {
+            Self::Race(Race { heat, .. }) | Self::Compare(Compare { heat, .. }) => heat.as_ref(),
+            _ => None,
+        }
+    }
+
+    /// From now on it is followed over supposed runs, and gives no answer.
+    pub fn forecast(&mut self) {
+        if let Self::Race(Race { pairs, .. }) | Self::Compare(Compare { pairs, .. }) = self {
+            pairs.is_forecast = true;
         }
     }
 
     /// The systems that later rounds may sample.
-    pub fn candidates(&self) -> Vec<u32> {
+    pub fn candidates(&self, state: &State) -> Vec<u32> {
         match self {
             Self::Single(round) => round
                 .iter()
@@ -109,8 +153,9 @@ impl Goal {
                 .map(|task| task.system)
                 .collect(),
             Self::Search(search) => search.candidates(),
-            Self::Queue(queue) => queue.waiting.iter().copied().collect(),
+            Self::Queue(queue) => queue.waiting(state).collect(),
             Self::Race(race) => race.systems.clone(),
+            Self::Compare(compare) => [&compare.systems[..], &[compare.baseline]].concat(),
         }
     }
 }

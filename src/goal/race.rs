@@ -3,48 +3,26 @@
 //! All intervals hold together, so any order of sampling is valid. The race is over when a
 //! feasible system's upper end, less the tolerance, is at or below every rival's lower end.
 
-use super::{Round, Task};
+use super::heat::{self, Favourite, GROWTH, Heat};
+use super::paired::Lead;
+use super::{Round, Standing, Task};
+use crate::pairs::{Pairs, typical_saving};
 use crate::rule::{Combination, Rule, joint_verdict};
 use crate::state::State;
 
-/// The rivals' count grows by this factor from one heat to the next.
-const GROWTH: f64 = 1.1;
 /// The rivals wait while the leader is short of its count by more than this factor.
 const MOST_LAG: f64 = 8.0;
-
-/// One round of the race. It is planned from the state at its start, which an interruption
-/// loses, so a call that stops hands it on to the next.
-#[derive(Debug, Clone, PartialEq)]
-#[cfg_attr(
-    feature = "python",
-    derive(pyo3::FromPyObject, pyo3::IntoPyObject),
-    pyo3(from_item_all)
-)]
-pub struct Heat {
-    /// Systems are raised to this count while their lower end is below `bar`.
-    pub count: u64,
-    pub bar: f64,
-    /// Systems with a count of their own, or with none, to go on until their feasibility is decided.
-    pub favourites: Vec<Favourite>,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[cfg_attr(
-    feature = "python",
-    derive(pyo3::FromPyObject, pyo3::IntoPyObject),
-    pyo3(from_item_all)
-)]
-pub struct Favourite {
-    pub system: u32,
-    pub count: Option<u64>,
-}
 
 #[derive(Debug, Clone)]
 pub struct Race {
     pub objective: usize,
     limits: Combination,
-    /// Ascending; those not known to be infeasible. At the end, the answer alone.
+    /// A feasible system within this share of the bound will do.
+    gap: f64,
+    /// Ascending; those not known to be infeasible.
     pub systems: Vec<u32>,
+    winner: Option<u32>,
+    pub pairs: Pairs,
     /// The heat under way.
     pub heat: Option<Heat>,
     is_resuming: bool,
@@ -52,29 +30,56 @@ pub struct Race {
 
 /// What a heat's plan needs to know of a system.
 #[derive(Debug, Clone, Copy)]
-struct Entrant {
-    system: u32,
-    observations: u64,
-    mean: f64,
+pub struct Entrant {
+    pub system: u32,
+    pub observations: u64,
+    pub mean: f64,
     low: f64,
     high: f64,
     is_feasible: bool,
     /// It is feasible, or its sample means meet the limits that are open.
-    is_plausible: bool,
+    pub is_plausible: bool,
+}
+
+impl Entrant {
+    #[inline]
+    pub fn of(system: u32, objective: usize, limits: &Combination, state: &State) -> Self {
+        let (row, observations) = (
+            state.row(system as usize),
+            state.observations(system as usize),
+        );
+        let looks_met = |&(index, limit): &(usize, f64)| {
+            let verdict = row.head(index).verdict(limit);
+            verdict.unwrap_or_else(|| row.mean(index, observations) <= limit)
+        };
+        let ((low, high), mean) = (row.interval(objective), row.mean(objective, observations));
+        Self {
+            system,
+            observations,
+            mean: if mean.is_nan() { f64::INFINITY } else { mean },
+            low,
+            high,
+            is_feasible: joint_verdict(limits, row) == Some(true),
+            is_plausible: limits.iter().all(looks_met),
+        }
+    }
 }
 
 impl Race {
     pub fn new(
-        objective: usize,
-        limits: Combination,
+        (objective, limits, gap): (usize, Combination, Option<f64>),
         systems: &[u32],
         unfinished: Option<Heat>,
+        pairs: Pairs,
         state: &State,
     ) -> Self {
         let mut race = Self {
             objective,
             limits,
+            gap: gap.unwrap_or(0.0),
             systems: systems.to_vec(),
+            winner: None,
+            pairs,
             is_resuming: unfinished.is_some(),
             heat: unfinished,
         };
@@ -84,41 +89,59 @@ impl Race {
 
     pub fn next_round(&mut self, state: &State) -> Option<Round> {
         if !std::mem::take(&mut self.is_resuming) {
-            self.drop_infeasible(state);
-            let field = self.field(state);
-            self.heat = None;
-            if let Some(winner) = self.winner(&field, state) {
-                self.systems = vec![winner];
-            } else if !field.is_empty() {
-                self.heat = Some(self.plan(&field, state));
-            }
+            self.pairs.next_round();
+            self.heat = self.judge(state);
         }
         self.heat.as_ref().map(|heat| self.round(heat))
     }
 
-    /// For a heat that recorded data cannot finish: a round that uses what data there are, since
-    /// they may settle the race all the same. `None` once that has been tried.
+    /// See [`heat::use_up`].
     pub fn make_do(&mut self, state: &State, available: impl Fn(usize) -> u64) -> Option<Round> {
+        match self.judge(state) {
+            None => Some(Round::default()),
+            Some(_) => heat::use_up(&self.systems, state, available),
+        }
+    }
+
+    /// Notes the winner if there is one. Otherwise plans a heat, unless no system is left.
+    fn judge(&mut self, state: &State) -> Option<Heat> {
         self.drop_infeasible(state);
-        let mut round = Round::default();
-        if self.systems.is_empty() || self.winner(&self.field(state), state).is_some() {
-            return Some(round);
+        let field = self.field(state);
+        let margin = self.margin(&field, state);
+        self.winner = winner(&field, margin);
+        if self.winner.is_some() || field.is_empty() {
+            return None;
         }
-        for &system in &self.systems {
-            if state.counts[system as usize] < available(system as usize) {
-                round.tasks.push(Task::new(system, round.rules.len()));
-                round.rules.push(Rule::Count(available(system as usize)));
-            }
+        let is_started = field
+            .iter()
+            .all(|each| each.observations >= state.design.n0);
+        let lead = is_started.then(|| self.lead(&field, -margin, state));
+        let Some(lead) = lead.flatten() else {
+            return Some(self.plan(&field, margin, state));
+        };
+        let heat = lead.heat(margin, state);
+        if heat.is_none() && lead.leader.is_feasible {
+            self.winner = Some(lead.leader.system);
+            return None;
         }
-        (!round.tasks.is_empty()).then_some(round)
+        heat.or(Some(alone(lead.leader, f64::INFINITY)))
+    }
+
+    /// By pairs; None in a study without them.
+    fn lead(&mut self, field: &[Entrant], enough: f64, state: &State) -> Option<Lead> {
+        let pairs = Some(&mut self.pairs).filter(|pairs| pairs.exist())?;
+        Lead::of(field, self.objective, enough, pairs, state)
     }
 
     /// The systems that may still be the best, by their sample means.
-    pub fn contenders(&self, state: &State) -> Vec<u32> {
-        let mut field = self.field(state);
-        field.retain(|each| {
-            joint_verdict(&self.limits, state.row(each.system as usize)) != Some(false)
-        });
+    pub fn contenders(&mut self, state: &State) -> Vec<u32> {
+        let mut field = self.present_field(state);
+        if let Some(lead) = self
+            .lead(&field, 0.0, state)
+            .filter(|lead| lead.leader.is_feasible)
+        {
+            field = Vec::from_iter(lead.rivals(0.0).map(|&(each, _)| each).chain([lead.leader]));
+        }
         let sure = least_high(field.iter().filter(|each| each.is_feasible));
         field.retain(|each| {
             sure.is_none_or(|sure| each.low < sure.high || each.system == sure.system)
@@ -127,63 +150,97 @@ impl Race {
         field.iter().map(|each| each.system).collect()
     }
 
+    /// The systems whose difference from the leader has left its own interval.
+    pub fn contradicted(&mut self, state: &State) -> Vec<u32> {
+        let lead = self.lead(&self.present_field(state), 0.0, state);
+        let others = lead.iter().flat_map(|lead| &lead.others);
+        let crossed = others.filter(|(_, by)| by.is_contradicted());
+        crossed.map(|(each, _)| each.system).collect()
+    }
+
+    pub fn standing(&mut self, state: &State) -> Standing {
+        let field = self.present_field(state);
+        let lead = self.lead(&field, 0.0, state);
+        let tried = || field.iter().filter(|each| each.observations > 0);
+        let leader = match self.winner {
+            Some(winner) => field.iter().find(|each| each.system == winner).copied(),
+            None => (lead.as_ref().map(|lead| lead.leader))
+                .filter(|leader| leader.observations > 0)
+                .or_else(|| least_high(tried().filter(|each| each.is_plausible)))
+                .or_else(|| least_high(tried())),
+        };
+        let mut standing = Standing {
+            leader: leader.map(|leader| leader.system),
+            bound: field.iter().map(|each| each.low).min_by(f64::total_cmp),
+            regret: f64::INFINITY,
+            saving: None,
+        };
+        let Some(leader) = leader else {
+            return standing;
+        };
+        if let Some(lead) = lead.filter(|lead| lead.leader.system == leader.system) {
+            let lows = lead
+                .others
+                .iter()
+                .map(|(each, by)| each.low.max(leader.low + by.low));
+            standing.bound = Some(lows.fold(leader.low, f64::min));
+            standing.regret = lead
+                .others
+                .iter()
+                .map(|(_, by)| -by.low)
+                .fold(0.0, f64::max);
+            let founders = state.design.founders as u32;
+            let shared =
+                (lead.others.iter()).filter(|(each, _)| each.system.max(leader.system) < founders);
+            standing.saving = typical_saving(shared.map(|&(_, by)| by));
+        } else {
+            let others = field.iter().filter(|each| each.system != leader.system);
+            standing.regret = others
+                .map(|each| leader.high - each.low)
+                .fold(0.0, f64::max);
+        }
+        standing
+    }
+
+    fn is_in(&self, system: u32, state: &State) -> bool {
+        joint_verdict(&self.limits, state.row(system as usize)) != Some(false)
+    }
+
     fn drop_infeasible(&mut self, state: &State) {
-        self.systems.retain(|&system| {
-            joint_verdict(&self.limits, state.row(system as usize)) != Some(false)
-        });
+        let mut systems = std::mem::take(&mut self.systems);
+        systems.retain(|&system| self.is_in(system, state));
+        self.systems = systems;
     }
 
     fn field(&self, state: &State) -> Vec<Entrant> {
-        let entrant = |&system: &u32| {
-            let (row, observations) = (
-                state.row(system as usize),
-                state.observations(system as usize),
-            );
-            let looks_met = |&(index, limit): &(usize, f64)| {
-                let verdict = row.head(index).verdict(limit);
-                verdict.unwrap_or_else(|| row.mean(index, observations) <= limit)
-            };
-            let (low, high) = row.interval(self.objective);
-            let mean = row.mean(self.objective, observations);
-            Entrant {
-                system,
-                observations,
-                mean: if mean.is_nan() { f64::INFINITY } else { mean },
-                low,
-                high,
-                is_feasible: joint_verdict(&self.limits, row) == Some(true),
-                is_plausible: self.limits.iter().all(looks_met),
-            }
-        };
+        let entrant = |&system: &u32| Entrant::of(system, self.objective, &self.limits, state);
         self.systems.iter().map(entrant).collect()
     }
 
-    /// A system whose lower end reaches this is not worth having in the leader's place.
-    fn bar(&self, leader: Option<Entrant>, state: &State) -> f64 {
-        let tolerance = state.design.constraints[self.objective].tolerance;
-        leader.map_or(f64::INFINITY, |leader| leader.high - tolerance)
+    /// Without those that the heat under way has shown to be infeasible.
+    fn present_field(&self, state: &State) -> Vec<Entrant> {
+        let mut field = self.field(state);
+        field.retain(|each| self.is_in(each.system, state));
+        field
     }
 
-    /// Only the feasible system with the least upper end, or that with the least lower end, can
-    /// have beaten all the others.
-    fn winner(&self, field: &[Entrant], state: &State) -> Option<u32> {
-        let surest = least_high(field.iter().filter(|each| each.is_feasible));
-        let boldest = field.iter().copied().min_by(|a, b| a.low.total_cmp(&b.low));
-        let has_won = |one: &Entrant| {
-            let bar = self.bar(Some(*one), state);
-            one.is_feasible
-                && field
-                    .iter()
-                    .all(|each| each.system == one.system || each.low >= bar)
+    /// A system that cannot beat the leader by more than this is not worth having in its place.
+    fn margin(&self, field: &[Entrant], state: &State) -> f64 {
+        let bound = field
+            .iter()
+            .map(|each| each.low)
+            .fold(f64::INFINITY, f64::min);
+        let share = if bound.is_finite() {
+            self.gap * bound.abs()
+        } else {
+            0.0
         };
-        surest
-            .into_iter()
-            .chain(boldest)
-            .find(has_won)
-            .map(|winner| winner.system)
+        state.design.constraints[self.objective]
+            .tolerance
+            .max(share)
     }
 
-    fn plan(&self, field: &[Entrant], state: &State) -> Heat {
+    fn plan(&self, field: &[Entrant], margin: f64, state: &State) -> Heat {
         let design = &state.design;
         let bounds = &design.constraints[self.objective].bounds;
         let replications = |count: f64| {
@@ -200,23 +257,16 @@ impl Race {
         }
         // Waiting for the leader's feasibility to be certain would cost about twice as much.
         let leader = least_high(field.iter().filter(|each| each.is_plausible));
-        let bar = self.bar(leader, state);
+        let bar = leader.map_or(f64::INFINITY, |leader| leader.high - margin);
         let is_leader = |each: &Entrant| leader.is_some_and(|leader| leader.system == each.system);
         let rivals = || {
             field
                 .iter()
                 .filter(|each| each.low < bar && !is_leader(each))
         };
-        let Some(least) = rivals().map(|each| each.observations).min() else {
-            let alone = leader.map(|leader| Favourite {
-                system: leader.system,
-                count: None,
-            });
-            return Heat {
-                count: 0,
-                bar,
-                favourites: alone.into_iter().collect(),
-            };
+        let least = match (rivals().map(|each| each.observations).min(), leader) {
+            (None, Some(leader)) => return alone(leader, bar),
+            (least, _) => least.unwrap_or(design.n0),
         };
         let level = GROWTH * least as f64;
         // One replication of the leader helps against every rival, so it gets the root of the sum
@@ -284,6 +334,32 @@ impl Race {
         }
         round
     }
+}
+
+/// With no rival left, the leader goes on until its feasibility is decided.
+fn alone(leader: Entrant, bar: f64) -> Heat {
+    let favourite = Favourite {
+        system: leader.system,
+        count: None,
+    };
+    Heat {
+        count: 0,
+        bar,
+        favourites: vec![favourite],
+    }
+}
+
+/// By the means' intervals. Only the feasible system with the least upper end, or that with the
+/// least lower end, can have beaten all the others.
+fn winner(field: &[Entrant], margin: f64) -> Option<u32> {
+    let surest = least_high(field.iter().filter(|each| each.is_feasible));
+    let boldest = field.iter().copied().min_by(|a, b| a.low.total_cmp(&b.low));
+    let has_won = |one: &Entrant| {
+        let is_beaten = |each: &Entrant| each.system == one.system || each.low >= one.high - margin;
+        one.is_feasible && field.iter().all(is_beaten)
+    };
+    let winner = surest.into_iter().chain(boldest).find(has_won);
+    winner.map(|winner| winner.system)
 }
 
 fn least_high<'a>(entrants: impl Iterator<Item = &'a Entrant>) -> Option<Entrant> {

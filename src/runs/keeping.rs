@@ -1,4 +1,4 @@
-//! A compiled model as a source that reads the store before it simulates, and keeps what it makes.
+//! A source that keeps what it makes. A compiled model also reads the store before it simulates.
 
 use super::Runs;
 use crate::models::compiled::Compiled;
@@ -17,25 +17,42 @@ struct Log(Mutex<Vec<Made>>);
 pub struct Made {
     pub system: usize,
     pub replications: Range<u64>,
-    pub values: Vec<f64>,
+    values: Vec<f64>,
+}
+
+impl Made {
+    /// The rows before `count`. Later ones were not consumed, and are made again when needed.
+    pub fn before(&self, count: u64) -> &[f64] {
+        let Range { start, end } = self.replications;
+        let width = self.values.len() / (end - start) as usize;
+        &self.values[..(count.clamp(start, end) - start) as usize * width]
+    }
 }
 
 pub struct Keeping<'a> {
-    model: &'a Compiled,
+    source: &'a dyn Source,
+    /// The source again, if it is a compiled model.
+    model: Option<&'a Compiled>,
     runs: &'a Runs,
-    /// How many of the model's outputs the kernel takes.
+    /// How many of the outputs the kernel takes.
     columns: usize,
     /// There are none once the store is full.
     logs: Vec<Log>,
 }
 
 impl<'a> Keeping<'a> {
-    pub fn new(model: &'a Compiled, runs: &'a Runs, columns: usize) -> Self {
+    pub fn new(
+        source: &'a dyn Source,
+        model: Option<&'a Compiled>,
+        runs: &'a Runs,
+        columns: usize,
+    ) -> Self {
         let logs = if runs.is_full() { 0 } else { LOGS };
         Self {
+            source,
             model,
             runs,
-            columns: columns.min(model.width()),
+            columns: columns.min(source.width()),
             logs: (0..logs).map(|_| Log::default()).collect(),
         }
     }
@@ -66,7 +83,7 @@ impl<'a> Keeping<'a> {
 
 impl Source for Keeping<'_> {
     fn systems(&self) -> usize {
-        self.model.systems()
+        self.source.systems()
     }
 
     fn width(&self) -> usize {
@@ -74,12 +91,23 @@ impl Source for Keeping<'_> {
     }
 
     fn fill(&self, system: usize, start: u64, count: usize, block: &mut Block) {
-        let (columns, spare) = block.with_room(self.model.width());
+        let Some(model) = self.model else {
+            self.source.fill(system, start, count, block);
+            let (columns, values) = block.with_room(self.columns);
+            for (row, replication) in (start..).take(count).enumerate() {
+                for (value, column) in values.iter_mut().zip(&*columns) {
+                    *value = column[row];
+                }
+                self.keep(system, replication, values);
+            }
+            return;
+        };
+        let (columns, spare) = block.with_room(model.width());
         for (row, replication) in (start..).take(count).enumerate() {
             let values = match self.runs.holding(system, replication) {
                 Some(stretch) => stretch.rows(replication..replication + 1),
                 None => {
-                    self.model.replicate(system, replication, spare);
+                    model.replicate(system, replication, spare);
                     self.keep(system, replication, spare);
                     &*spare
                 }
@@ -91,6 +119,14 @@ impl Source for Keeping<'_> {
     }
 
     fn pace(&self) -> Pace {
-        self.model.pace()
+        self.source.pace()
+    }
+
+    fn largest(&self) -> f64 {
+        self.source.largest()
+    }
+
+    fn available(&self, system: usize) -> u64 {
+        self.source.available(system)
     }
 }

@@ -1,6 +1,7 @@
 """Checks a call's arguments, and makes its request."""
 
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from simprune import _validate
 from simprune._errors import InvalidTypeError, InvalidValueError
 from simprune._types import FrozenDict, Ints
 
+from .baseline import baseline_of
 from .constraints import Constraint
 from .requests import (
     BY_CALL,
@@ -17,6 +19,7 @@ from .requests import (
     Best,
     Check,
     Combination,
+    Compare,
     Estimate,
     Frontier,
     Replicate,
@@ -25,6 +28,7 @@ from .requests import (
     Tighten,
 )
 from .settings import Settings
+from .systems import Systems
 
 
 def check(thresholds: object, settings: Settings) -> Check:
@@ -58,7 +62,7 @@ def frontier(grids: object, max_points: object, settings: Settings) -> Frontier:
     return Frontier(_grids(grids, settings), limit)
 
 
-def best(objective: object, limits: object, settings: Settings) -> Best:
+def best(objective: object, limits: object, gap: object, settings: Settings) -> Best:
     name = _validate.choice(objective, "objective", settings.names)
     if settings.constraint(name).known is None:
         settings.require_open_ended(
@@ -68,7 +72,38 @@ def best(objective: object, limits: object, settings: Settings) -> Best:
     given = (
         combination(limits, settings) if limits is not None and _by_name(limits, settings) else {}
     )
-    return Best(FrozenDict({key: (q,) for key, q in (given | _fixed(settings)).items()}), name)
+    share = None if gap is None else _validate.finite(gap, "gap")
+    if share is not None and not 0 <= share < 1:
+        raise InvalidValueError(
+            f"gap must be a share from 0 to below 1, not {share:g}. Give 0.02 for an answer within "
+            "2% of the best."
+        )
+    thresholds = FrozenDict({key: (q,) for key, q in (given | _fixed(settings)).items()})
+    return Best(thresholds, name, share)
+
+
+def compare(
+    baseline: object, names: Any, within: object, systems: Systems, settings: Settings
+) -> Compare:
+    listed = settings.names if names is None else [names] if isinstance(names, str) else names
+    if not np.iterable(listed) or not (listed := list(listed)):
+        raise InvalidValueError(
+            f"names must list constraints, such as {list(settings.names[:1])}, not "
+            f"{_validate.show(names)}. Leave it out to compare them all."
+        )
+    chosen = tuple(dict.fromkeys(settings.constraint(name).name for name in listed))
+    if isinstance(within, Real):
+        within = {name: within for name in chosen if name in settings.output_names}
+    widths = None if within is None else positive_by_name(within, "half-width", settings)
+    for name, width in (widths or {}).items():
+        if name not in chosen:
+            raise InvalidValueError(f"within has {name!r}, which is not among names. Add it there.")
+        if width < 2 * (tolerance := settings.constraint(name).tolerance):
+            settings.require_open_ended(
+                f"A half-width of {width:g} on a difference in {name!r}, below twice its tolerance "
+                f"of {tolerance:g},"
+            )
+    return Compare(baseline_of(baseline, systems), chosen, widths and FrozenDict(widths))
 
 
 def estimate(
@@ -105,15 +140,22 @@ def chosen(systems: object, count: int) -> tuple[int, ...] | None:
 
 
 def planned(
-    call: object, thresholds: object, options: Mapping[str, Any], count: int, settings: Settings
+    call: object,
+    thresholds: object,
+    options: Mapping[str, Any],
+    systems: Systems,
+    settings: Settings,
 ) -> Request:
     """The request of the call that `plan` is asked about. An option that is None is not given."""
     owners = {
         "order": "tighten",
         "objective": "best",
+        "gap": "best",
+        "baseline": "compare",
         "relative": "estimate",
         "systems": "estimate",
     }
+    count = len(systems)
     given = {name: owners[name] for name, value in options.items() if value is not None}
     call = _validate.choice(call or next(iter(given.values()), "check"), "call", list(BY_CALL))
     for name, owner in given.items():
@@ -122,7 +164,9 @@ def planned(
     if call == "tighten":
         return tighten(thresholds, options["order"] if "order" in given else "equal", settings)
     if call == "best":
-        return best(options["objective"], thresholds, settings)
+        return best(options["objective"], thresholds, options["gap"], settings)
+    if call == "compare":
+        return compare(options["baseline"], None, thresholds, systems, settings)
     if call == "estimate":
         return estimate(
             thresholds, options["relative"] or False, options["systems"], count, settings

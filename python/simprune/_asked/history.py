@@ -33,6 +33,9 @@ class Step:
     systems: tuple[int, ...] | None = None
     tolerances: Mapping[str, float] | None = None
     count: int | tuple[int, ...] | None = None
+    gap: float | None = None
+    baseline: int | None = None
+    names: tuple[str, ...] | None = None
 
 
 def request_of(step: Step) -> Request:

@@ -45,6 +45,10 @@ class Request:
         """None for the active ones."""
         return None
 
+    def further_systems(self) -> Sequence[int]:
+        """Those that it is about, whether they are active or not."""
+        return ()
+
     def stakes(self, settings: Settings, outcome: Outcome) -> Stakes:
         grids = tight_to_loose(self.thresholds, settings)
         return Stakes(self.thresholds, {name: grid[-1] for name, grid in grids.items()})
@@ -103,6 +107,7 @@ class Best(Request):
 
     call = "best"
     objective: str
+    gap: float | None = None
 
     @property
     def limits(self) -> dict[str, float]:
@@ -110,7 +115,7 @@ class Best(Request):
 
     def goal(self, settings: Settings, unfinished: Any = None) -> Goal:
         limits = settings.by_position(self.limits)
-        return Goal.best(settings.position(self.objective), limits, unfinished)
+        return Goal.best(settings.position(self.objective), limits, self.gap, unfinished)
 
     def stakes(self, settings: Settings, outcome: Outcome) -> Stakes:
         if (bar := outcome.bar) is None:
@@ -162,8 +167,28 @@ class Replicate(Request):
         return Stakes({}, {}, settings.output_names)
 
 
+@dataclass(frozen=True)
+class Compare(Request):
+    call = "compare"
+    thresholds: Thresholds = field(default_factory=FrozenDict, kw_only=True)
+    baseline: int
+    names: tuple[str, ...]
+    #: For these, the half-widths to reach in place of verdicts.
+    within: Mapping[str, float] | None
+
+    def goal(self, settings: Settings, unfinished: Any = None) -> Goal:
+        measures = [(settings.position(name), (self.within or {}).get(name)) for name in self.names]
+        return Goal.compare(self.baseline, measures, unfinished)
+
+    def further_systems(self) -> Sequence[int]:
+        return [self.baseline]
+
+    def stakes(self, settings: Settings, outcome: Outcome) -> Stakes:
+        return Stakes({}, {}, self.names)
+
+
 BY_CALL: dict[str, type[Request]] = {
-    kind.call: kind for kind in (Check, Tighten, Frontier, Best, Estimate, Replicate)
+    kind.call: kind for kind in (Check, Tighten, Frontier, Best, Estimate, Replicate, Compare)
 }
 
 

@@ -39,6 +39,8 @@ class Settings:
     ancestry: Ancestry | None = None
     #: False in older study files, whose adaptive bounds meet in the middle of the interval.
     verdicts_follow_mean: bool = False
+    #: Whether half of alpha goes to intervals on the differences between systems.
+    paired: bool = False
 
     @classmethod
     def checked(cls, constraints: object, **given: Any) -> "Settings":
@@ -55,6 +57,8 @@ class Settings:
             for option in _ADAPTIVE_ONLY
             if getattr(each, option) is not None
         ]
+        paired = _validate.flag(given.get("paired", False), "paired")
+        needs_adaptive += ["paired=True"] * paired
         if given["bounds"] is None:
             given["bounds"] = "adaptive" if needs_adaptive else "paper"
         given["n0"] = 20 if given["n0"] is None else given["n0"]
@@ -66,7 +70,8 @@ class Settings:
             n0=_validate.integer(given["n0"], "n0, the size of the first stage,", 2, 10**9),
             c=_validate.integer(given["c"], "c", 1),
             seed=_validate.integer(seed, "seed", 0, 2**64 - 1),
-            crn=_validate.flag(given["crn"], "crn"),
+            crn=_validate.flag(given["crn"], "crn") or paired,
+            paired=paired,
             split=_validate.choice(given["split"], "split", ["constraint", "threshold"]),
             batch=_validate.integer(given["batch"], "batch", 1, 10**6),
             bounds=_validate.choice(given["bounds"], "bounds", ["paper", "adaptive"]),

@@ -125,6 +125,11 @@ class Adaptive(Bounds):
     def reference_fields(self, state: Any, column: int) -> dict[str, float]:
         return {"low": state.L[column], "high": state.U[column]}
 
+    def reference_difference(
+        self, settings: Settings, one: Any, other: Any, column: int
+    ) -> tuple[float, float] | None:
+        return reference.difference(_setup(settings), one, other, column)
+
     def reference_passes(
         self, settings: Settings, observe: Observe, index: int, q: Sequence[Sequence[float]]
     ) -> dict[str, tuple[list[list[int]], int]]:
@@ -149,6 +154,7 @@ def _setup(settings: Settings) -> reference.AdaptiveSetup:
             if each.per
         },
         follow_mean=settings.verdicts_follow_mean,
+        paired=settings.paired,
     )
 
 

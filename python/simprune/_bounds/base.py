@@ -58,6 +58,12 @@ class Bounds(ABC):
     def reference_fields(self, state: Any, column: int) -> dict[str, float]:
         """What the kernel's fields of these names should hold, besides mean, LB, UB and LAST."""
 
+    def reference_difference(
+        self, settings: Settings, one: Any, other: Any, column: int
+    ) -> tuple[float, float] | None:
+        """The interval of one state's mean less another's, where the reference has one."""
+        return None
+
     @abstractmethod
     def reference_passes(
         self, settings: Settings, observe: Observe, index: int, q: Sequence[Sequence[float]]

@@ -13,6 +13,7 @@ _TERMS = [
     (r"(use )?Study\.open\(path\)", r"\1`simprune status` or `simprune report`"),
     (r"Call study\.restore\(\)", "Run `simprune restore`"),
     (r"call study\.exclude\(\[(\d+)\]\)", r"run `simprune exclude --system \1`"),
+    (r"\bgap=0\b", "--gap 0"),
     (r"study\.replicate\(\)", "`simprune replicate`"),
     (r"replicate\((\d+)\)", r"`simprune replicate -n \1`"),
     (r"\breuse=(['\"].*?['\"])", r"reuse = \1 under [study]"),
@@ -31,7 +32,7 @@ _TERMS = [
     (r"\b(system|replication|step|over_steps|metric|value)=(?=[ .,:]|$)", r"`\1`"),
     (r"(?s)^.*\\xa0.*", r"\g<0> (\\xa0 is a non-breaking space; type a plain one instead.)"),
     (r"\b(bounds|split|over_steps|tail)='(\w+)'", r'\1 = "\2"'),
-    (r"\b(crn|verify)=(True|False)", lambda found: f"{found[1]} = {found[2].lower()}"),
+    (r"\b(crn|paired|verify)=(True|False)", lambda found: f"{found[1]} = {found[2].lower()}"),
     (r"\b(known|batch|support|fixed|workers|per|rare|reuse)=(?![\w'(\[{-])", r"`\1`"),
     (r"\b([Rr]epeat the|same|This) call\b", r"\1 command"),
 ]

@@ -96,7 +96,7 @@ class Description:
     def study(self, workers: int | None = None) -> Study:
         options = self._options if workers is None else {**self._options, "workers": workers}
         simulator, systems = self._simulator(), self._systems()
-        if self.study_path.exists() and options.get("bounds", "paper") != "paper":
+        if self.study_path.exists():
             simulator, systems = in_stored_order(simulator, systems, self.study_path)
         return Study(
             simulator,

@@ -70,7 +70,19 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="NAME=VALUE",
         help="such as wait=10, in place of that constraint's limit in the description",
     )
+    best.add_argument(
+        "--gap", type=float, metavar="SHARE", help="such as 0.02, to stop within 2%% of the best"
+    )
     _add_budget_options(best)
+    compare = command(study_commands.compare)
+    compare.add_argument(
+        "-b", "--baseline", required=True, help="the label or index of the system to compare with"
+    )
+    compare.add_argument(
+        "-m", "--measure", action="append", metavar="NAME", help="repeat for each (default: all)"
+    )
+    _add_within_option(compare)
+    _add_budget_options(compare)
     _add_call_options(command(study_commands.check))
     tighten = command(study_commands.tighten)
     _add_call_options(tighten)
@@ -87,14 +99,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="refuse a frontier with more candidate points (default: %(default)s)",
     )
     estimate = command(study_commands.estimate)
-    estimate.add_argument(
-        "-w",
-        "--within",
-        action="append",
-        required=True,
-        metavar="NAME=WIDTH",
-        help="the half-width to reach, such as wait=0.2; repeat for each constraint",
-    )
+    _add_within_option(estimate, required=True)
     estimate.add_argument(
         "--relative", action="store_true", help="half-widths are shares of the mean"
     )
@@ -167,6 +172,18 @@ def _add_call_options(parser: argparse.ArgumentParser) -> None:
         "most important first (default: the description's thresholds)",
     )
     _add_budget_options(parser)
+
+
+def _add_within_option(parser: argparse.ArgumentParser, required: bool = False) -> None:
+    parser.add_argument(
+        "-w",
+        "--within",
+        action="append",
+        default=[],
+        required=required,
+        metavar="NAME=WIDTH",
+        help="the half-width to reach, such as wait=0.2; repeat for each constraint",
+    )
 
 
 def _add_systems_option(parser: argparse.ArgumentParser, required: bool = False) -> None:

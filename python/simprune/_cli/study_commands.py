@@ -12,6 +12,7 @@ from simprune._asked.requests import BY_CALL
 from simprune._errors import InvalidValueError
 from simprune._shown.report import require_few_enough
 from simprune._shown.results.choice import Choice
+from simprune._shown.results.comparison import Comparison
 from simprune._shown.results.estimates import Estimate
 from simprune._shown.results.passes import Pass
 from simprune._shown.results.searches import Frontier, Selection
@@ -29,7 +30,7 @@ from .overwriting import require_replaceable
 from .streams import output_diverted
 from .values import one_each, values_by_name
 
-_Answer = TypeVar("_Answer", Pass, Selection, Frontier, Choice, Estimate)
+_Answer = TypeVar("_Answer", Pass, Selection, Frontier, Choice, Estimate, Comparison)
 # As JSON, each takes about 100 bytes of memory.
 _MOST_DECISIONS = 2 * 10**8
 
@@ -64,7 +65,7 @@ def _answer(
         }
         print_json({**common, **details(result), **assurance, **notes})
     else:
-        print_prose(result)
+        print_prose("\n".join(result._sentences()))
         if (table := result._table()) is not None:
             print_frame(table)
         if not result.complete and study._is_told:
@@ -143,6 +144,7 @@ def best(arguments: argparse.Namespace) -> int:
 
     def details(result: Choice) -> dict[str, Any]:
         choice = {"index": result.index, "system": result.system}
+        choice |= {"leader": result.leader, "bound": result.bound}
         return {
             "objective": objective,
             "limits": limits,
@@ -154,8 +156,24 @@ def best(arguments: argparse.Namespace) -> int:
     objective = description.objective(arguments.objective)
     limits = description.limits(arguments.thresholds, objective)
     return _answer(
-        arguments, description, partial(Study.best, objective=objective, limits=limits), details
+        arguments,
+        description,
+        partial(Study.best, objective=objective, limits=limits, gap=arguments.gap),
+        details,
     )
+
+
+def compare(arguments: argparse.Namespace) -> int:
+    """Find whether each system is better than a baseline, worse or the same."""
+
+    def details(result: Comparison) -> dict[str, Any]:
+        return {"baseline": result.baseline, "differences": result.to_frame().to_dict("records")}
+
+    within = one_each(values_by_name(arguments.within, "-w"), "half-width", "-w") or None
+    call = partial(
+        Study.compare, baseline=arguments.baseline, names=arguments.measure, within=within
+    )
+    return _answer(arguments, Description(arguments.study), call, details)
 
 
 def estimate(arguments: argparse.Namespace) -> int:

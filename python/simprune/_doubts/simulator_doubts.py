@@ -19,6 +19,7 @@ REPEATED_RUNS = "repeated runs"
 SHARED_SEEDS = "shared seeds"
 REUSED_SEEDS = "reused seeds"
 SEEDED_BY_NUMBER = "seeded by replication"
+CONTRADICTED_PAIR = "contradicted difference"
 CONTRADICTED = "contradicted by unused rows"
 
 _FOR_RNG = (
@@ -74,6 +75,11 @@ KINDS = {
         "give one row for each independent run, in the order of their numbers; reduce a run's "
         "rows with step= and over_steps=, and name every factor in system=[...]",
     ),
+    CONTRADICTED_PAIR: (
+        "has a difference between two systems that has left the interval from earlier runs",
+        "give the constraint tail='heavy', or rare= if the systems differ only in rare runs, in a "
+        "new study that keeps the runs with reuse=",
+    ),
     SERIAL: (
         "is much alike from one row to the next, so the rows may be steps of one run, be sorted by "
         "their results, or mix systems",
@@ -118,7 +124,8 @@ def data_flags(ledger: Ledger) -> Iterator[tuple[str, str | None, Bools]]:
     for column in () if never_repeats(ledger) else sorted(ledger.findings.unrepeatable):
         if column in ledger.settings.columns:
             yield NOT_REPEATABLE, column, counts > 0
-    for kind, name, systems in ledger.findings.data_doubts:
+    pairs = [(CONTRADICTED_PAIR, *each) for each in ledger.findings.contradicted_pairs.items()]
+    for kind, name, systems in [*ledger.findings.data_doubts, *pairs]:
         if kind in KINDS:
             yield kind, name, np.isin(np.arange(len(counts)), systems) & (counts > 0)
 

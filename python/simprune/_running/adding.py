@@ -129,6 +129,8 @@ def in_stored_order(simulator: object, given: Any, path: Path) -> tuple[object, 
     file = StudyFile(checked_path(path))
     file.database.close()
     stored, systems = file.header, systems_for(simulator, given)
+    if not stored.settings.is_open_ended:
+        return simulator, given
     places = matched(
         *((stored_keys(stored, by_type), keys(systems, by_type)) for by_type in (True, False))
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from simprune import _tables
 from simprune._asked.history import request_of
-from simprune._asked.requests import Best, Replicate
+from simprune._asked.requests import Best, Compare, Replicate
 from simprune._errors import InvalidTypeError
 from simprune._execution.runners import consume_held
 from simprune._kernel import FrontierTooLarge, Goal, Kernel
@@ -65,7 +65,7 @@ def _wanted(ledger: Ledger) -> Iterator[tuple[int, Ints]]:
         waiting = consume_held(run, ledger.runs, np.ones_like(ledger.active))
     except FrontierTooLarge:
         return
-    if isinstance(request, Best) and len(waiting):
+    if isinstance(request, Best | Compare) and len(waiting):
         # It takes small steps and few systems at a time, so the forecast uses all that is told.
         held_up = kernel.counts()
         _consume_all(ledger, kernel)

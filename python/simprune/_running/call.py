@@ -1,6 +1,7 @@
 """Carries out one call: slices of work, with the clock, progress and saving between them."""
 
 import contextlib
+import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -132,7 +133,11 @@ class Call:
                 self._run.open_count(),
                 np.count_nonzero(self._ledger.active),
             )
-            return Progress(self._name, self.replications, self.seconds, unsettled, int(active))
+            progress = Progress(self._name, self.replications, self.seconds, unsettled, int(active))
+            if (lead := self._run.leader()) is None:
+                return progress
+            label = str(self._ledger.systems.label(lead[0]))
+            return dataclasses.replace(progress, leader=lead[0], label=label, gap=lead[1])
 
         self._watcher.update(report, self.seconds)
 

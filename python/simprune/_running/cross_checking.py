@@ -5,14 +5,14 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from simprune import _bounds
 from simprune._asked import arguments
 from simprune._asked.history import request_of
-from simprune._asked.requests import Best
+from simprune._asked.requests import Best, Compare, Request
 from simprune._bounds.base import Observe
 from simprune._errors import InvalidValueError
 from simprune._state.ledger import Ledger
@@ -21,6 +21,7 @@ from simprune._types import Floats
 
 #: `Study.observations`.
 _Observations = Callable[[int, int, int], Floats]
+_Request = TypeVar("_Request", bound=Request)
 _LAST_CODES = {"": 0, "LB": 1, "UB": 2}
 
 
@@ -35,7 +36,7 @@ def cross_check(
         raise InvalidValueError(
             "There is nothing to cross-check yet. Run a check or a search first."
         )
-    comparison = _Comparison(ledger, observations)
+    comparison = _Replay(ledger, observations)
     differences = tuple(
         f"{ledger.systems.describe(index)}: {difference}"
         for index in indices
@@ -75,7 +76,7 @@ def shown_state(ledger: Ledger, state: Any, column: int) -> dict[str, float]:
     }
 
 
-class _Comparison:
+class _Replay:
     def __init__(self, ledger: Ledger, observations: _Observations) -> None:
         self._ledger, self._settings, self._observations = ledger, ledger.settings, observations
         self._field = functools.cache(ledger.field)
@@ -92,7 +93,8 @@ class _Comparison:
         self._is_all_passes = not self._retolerated and all(
             step.call == "check" and step.complete for step in ledger.calls()
         )
-        self._choice = self._last_choice()
+        self._choice, self._comparison = self._last_choice(), self._last_comparison()
+        self._anchor = functools.cache(lambda index: self._replayed(index)[1])
         limits = self._choice[0].limits if self._choice else {}
         self._is_rival = ledger.active & (
             verdicts.jointly(limits) != INFEASIBLE if limits else True
@@ -105,6 +107,7 @@ class _Comparison:
             yield from self._state_differences(index, state, column)
         yield from self._decision_differences(index, observe, state.r)
         yield from self._choice_differences(index, state)
+        yield from self._comparison_differences(index, state)
 
     def _replayed(self, index: int) -> tuple[Observe, Any]:
         count = self._ledger.kernel.count(index) // self._settings.batch
@@ -154,27 +157,57 @@ class _Comparison:
                 yield f"it took {count} observations, and {name} {stages}"
 
     def _last_choice(self) -> tuple[Best, int, float] | None:
-        """The last `best` on a simulated objective: its request, its answer and that one's bar."""
-        asked = [each for each in map(request_of, self._ledger.calls()) if isinstance(each, Best)]
-        if not asked or (request := asked[-1]).objective not in self._settings.output_names:
+        """The last `best` on a simulated objective: its request, its answer, and the most by
+        which another system may beat that."""
+        request = self._last(Best)
+        if request is None or request.objective not in self._settings.output_names:
             return None
         outcome = self._ledger.start(request).finish()
-        if not outcome.complete or not outcome.contenders:
+        if not outcome.complete or outcome.leader is None or not self._has_state(outcome.leader):
             return None
-        (chosen,), column = outcome.contenders, self._settings.output_names.index(request.objective)
-        if self._ledger.kernel.count(chosen) < self._settings.first_stage:
-            return None
-        return (
-            request,
-            chosen,
-            self._replayed(chosen)[1].U[column] - self._settings.outputs[column].tolerance,
-        )
+        margin = self._settings.constraint(request.objective).tolerance
+        if request.gap and outcome.bound is not None:
+            margin = max(margin, outcome.regret)
+        return request, outcome.leader, margin
 
     def _choice_differences(self, index: int, state: Any) -> Iterator[str]:
         """Every rival must miss a limit, or be out of reach by the reference's own intervals."""
-        if self._choice is None or not self._is_rival[index]:
+        if self._choice is None or not self._is_rival[index] or index == self._choice[1]:
             return
-        request, chosen, bar = self._choice
-        low = state.L[self._settings.output_names.index(request.objective)]
-        if index != chosen and low < bar - self._rounding(index, request.objective):
+        request, chosen, margin = self._choice
+        behind = self._between(state, chosen, request.objective)
+        if behind and behind[0] < -margin - self._rounding(index, request.objective):
             yield f"by the reference it may still beat the choice, system {chosen}"
+
+    def _last_comparison(self) -> tuple[int, dict[tuple[int, str], tuple[float, float]]] | None:
+        """The baseline, and the intervals of the differences from it by system and constraint."""
+        if (request := self._last(Compare)) is None or not self._has_state(request.baseline):
+            return None
+        rows, names = self._ledger.start(request).finish().compared, self._settings.names
+        return request.baseline, {(row[0], names[row[1]]): (row[3], row[4]) for row in rows}
+
+    def _comparison_differences(self, index: int, state: Any) -> Iterator[str]:
+        baseline, intervals = self._comparison or (0, {})
+        for constraint in self._settings.outputs:
+            ours = intervals.get((index, constraint.name))
+            if ours and (found := self._between(state, baseline, constraint.name)):
+                self.decisions += 1
+                theirs = sorted(constraint._mirrored_range(found))
+                if not np.allclose(ours, theirs, 1e-9, self._rounding(index, constraint.name)):
+                    yield (
+                        f"its difference in {constraint.name!r} from system {baseline} lies in "
+                        f"{list(ours)}, and by the reference in {theirs}"
+                    )
+
+    def _between(self, state: Any, other: int, name: str) -> tuple[float, float] | None:
+        settings, column = self._settings, self._settings.output_names.index(name)
+        return _bounds.of(settings).reference_difference(
+            settings, state, self._anchor(other), column
+        )
+
+    def _has_state(self, index: int) -> bool:
+        return self._ledger.kernel.count(index) >= self._settings.first_stage
+
+    def _last(self, kind: type[_Request]) -> _Request | None:
+        asked = map(request_of, reversed(self._ledger.calls()))
+        return next((each for each in asked if isinstance(each, kind)), None)

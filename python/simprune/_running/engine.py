@@ -63,7 +63,9 @@ class Engine:
         return Header.of(self.ledger, self.simulator.identity())
 
     def watch_simulator(self) -> None:
-        self.ledger.runs.store.set_limit(self.simulator.most_kept)
+        # Pairs are worked out from the runs.
+        most_kept = None if self.ledger.settings.paired else self.simulator.most_kept
+        self.ledger.runs.store.set_limit(most_kept)
         if self.verifies and self.simulator.runs_user_code:
             self.spot_checks = SpotChecks(self.ledger, self.execution)
         self.note_data_doubts()
@@ -153,6 +155,11 @@ class Engine:
             before = ledger.kernel.counts()
             outcome = self._work_on(request, budget, before)
             self.note_data_doubts()
+            for system, position in outcome.contradicted:
+                known = ledger.findings.contradicted_pairs.setdefault(
+                    ledger.settings.names[position], []
+                )
+                known += [system] * (system not in known)
             stakes = request.stakes(ledger.settings, outcome)
             doubts = diagnostics.doubts(ledger, ledger.scope(request), stakes)
             step, simulator = ledger.history[-1], self.simulator

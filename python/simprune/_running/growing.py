@@ -3,8 +3,11 @@
 import dataclasses
 from collections.abc import Iterable
 
+import numpy as np
+
 from simprune import _simulators
 from simprune._errors import InvalidValueError
+from simprune._simulators.base import Simulator
 from simprune._simulators.external import stand_in
 from simprune._simulators.python import PythonSimulator
 from simprune._storage import StudyFile
@@ -53,6 +56,21 @@ def _require_unaltered(engine: Engine, systems: Iterable[int]) -> None:
             )
 
 
+def _require_same_pairs(engine: Engine, data: Simulator) -> None:
+    """Further rows may skip a number, which would line up the runs in another way."""
+    ledger = engine.ledger
+    used = np.minimum(ledger.kernel.counts(), data.at_hand(ledger)[: len(ledger.systems)])
+    for system, count in enumerate(ledger.kernel.counts().tolist()):
+        if not np.array_equal(
+            ledger.runs.values(system, 0, count), data.read(system, 0, used[system])
+        ):
+            raise InvalidValueError(
+                f"These data skip a replication that {ledger.systems.describe(system)} has used, "
+                "so its runs would be paired otherwise. Add that run, or make a new study of all "
+                "the data."
+            )
+
+
 def _grow(engine: Engine, added: adding.Addition) -> None:
     ledger, file, first = engine.ledger, engine.source, len(engine.ledger.systems)
     # The model is handed the user's own objects, also where the ledger keeps a copy.
@@ -68,6 +86,8 @@ def _grow(engine: Engine, added: adding.Addition) -> None:
         bound = _simulators.bind(added.simulator, systems, settings)
     if file and shelf:
         resuming.require_same_data(file, shelf, bound or engine.simulator)
+    if bound is not None and settings.paired and ledger.supply.is_recorded:
+        _require_same_pairs(engine, bound)
     ledger.settings = settings
     ledger.grow(added.systems, known)
     if donor:

@@ -98,6 +98,7 @@ class _Outlook:
         self, ledger: Ledger, pilot: Ledger, request: Request, rng: np.random.Generator
     ) -> None:
         self._ledger, self._pilot, self._request, self._rng = ledger, pilot.kernel, request, rng
+        self._pilot_runs = pilot.runs
         self._draws = int(np.clip(20_000 // len(ledger.systems), 1, 20))
 
     def keep_pilot(self) -> None:
@@ -108,7 +109,7 @@ class _Outlook:
         """The replications of each system in a fresh study, averaged over first stages."""
         ledger = self._ledger
         fresh = Ledger.new(settings, ledger.systems, ledger.kind, ledger.known)
-        fresh.active = ledger.active
+        fresh.active, fresh.runs = ledger.active, self._pilot_runs
         draws = [self._project(fresh) for _ in range(self._draws)]
         return np.asarray(np.mean(draws, axis=0))
 

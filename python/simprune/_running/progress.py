@@ -10,7 +10,8 @@ class Progress:
     """What a `progress` callback receives, a few times a second and once at the end.
 
     `replications` and `seconds` are this call's so far. Of the `active` systems, `open` are
-    unsettled: in a search, at the combinations now being tested.
+    unsettled: in a search, at the combinations now being tested. In `best`, `leader` is the index
+    of the best system so far, `label` its name, and `gap` the most by which another could beat it.
     """
 
     call: str
@@ -18,6 +19,9 @@ class Progress:
     seconds: float
     open: int
     active: int
+    leader: int | None = None
+    label: str | None = None
+    gap: float | None = None
 
 
 Callback = Callable[[Progress], object]

@@ -61,8 +61,12 @@ def consumed(engine: Engine, chosen: Sequence[int] | None) -> Recalled:
     lacking = {
         each: gaps for each, count in wanted if (gaps := ledger.runs.lacking(each, range(count)))
     }
+    simulator = engine.simulator
+    if isinstance(simulator, SourceSimulator) and not simulator.runs_user_code:
+        # A paired study keeps these too, but only the outputs that it constrains.
+        lacking = {system: [range(count)] for system, count in wanted if count}
     again = RunStore(ledger.runs.columns, ledger.runs.names[len(ledger.runs.columns) :])
-    if lacking and (engine.simulator.can_simulate or isinstance(engine.simulator, SourceSimulator)):
+    if lacking and (simulator.can_simulate or isinstance(simulator, SourceSimulator)):
         _run_again(engine, lacking, again)
         lacking = {}
     values, starts = np.full((total, len(again.names)), np.nan), np.cumsum(counts) - counts

@@ -40,7 +40,9 @@ class Donor:
             if (old := getattr(before, name)) != (new := getattr(settings, name)):
                 raise StudyMismatchError(
                     f"The runs in {self.path} were made with {name}={old}, and this study has "
-                    f"{name}={new}. To reuse them, give {name}={old}; or else leave out reuse=."
+                    f"{name}={new}. To reuse them, give {name}={old}"
+                    f"{' and leave out paired=True' * (name == 'crn' and settings.paired)}; or "
+                    "else leave out reuse=."
                 )
         # Told results had the integer seeds of a plain simulator, and need no simulator again.
         if len(kinds) > 1 and kind != TOLD and kinds != {TOLD, PlainSimulator.kind}:
@@ -94,7 +96,9 @@ class Donor:
         """Starts a new study off with the runs, and with what was learnt of their simulator."""
         if self.give(ledger):
             findings = self._ledger.findings
-            ledger.findings = dataclasses.replace(findings, data_doubts=[], altered_systems=set())
+            ledger.findings = dataclasses.replace(
+                findings, data_doubts=[], altered_systems=set(), contradicted_pairs={}
+            )
         elif self._ledger.simulated:
             warn(UserWarning(f"No run in {self.path} can be reused, {self._why_none(ledger)}."))
 

@@ -28,7 +28,12 @@ class Witness(NamedTuple):
 
 def answer_of(outcome: Outcome) -> list[int]:
     """The systems that an answer names."""
-    return [*outcome.contenders[:3], *(systems[0] for _, systems in outcome.found[:3] if systems)]
+    compared = [row[0] for row in outcome.compared if row[5] == "better"]
+    return [
+        *outcome.contenders[:3],
+        *compared[:3],
+        *(systems[0] for _, systems in outcome.found[:3] if systems),
+    ]
 
 
 class Witnesses:

@@ -38,6 +38,7 @@ _EVENTS = {
     "set_known": "known values were changed",
     "set_tolerances": "tolerances were changed",
     "estimate": "more replications were taken",
+    "compare": "more replications were taken",
     "replicate": "more replications were taken",
 }
 

@@ -1,5 +1,6 @@
 """Shows how a call is getting on."""
 
+import math
 import sys
 import warnings
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from typing import Any
 from simprune._errors import InvalidTypeError
 from simprune._running.progress import Callback, Progress
 from simprune._validate import show
+from simprune._words import rounded_up
 
 _BAR_DELAY = 1.0
 
@@ -55,7 +57,12 @@ class Display:
                 leave=False,
             )
         self._bar.n = progress.active - progress.open
-        self._bar.set_postfix_str(f"{progress.replications:,} replications, {progress.open:,} open")
+        parts = [f"{progress.replications:,} replications", f"{progress.open:,} open"]
+        if progress.label is not None:
+            parts.append(f"leader {progress.label[:40]}")
+        if progress.gap is not None and math.isfinite(progress.gap):
+            parts.append(f"gap {rounded_up(progress.gap)}")
+        self._bar.set_postfix_str(", ".join(parts))
 
 
 def _is_watched() -> bool:

@@ -23,6 +23,7 @@ from simprune._tables.recording import Recording, Runs, factor_names
 from simprune._types import Floats, Ints
 
 from . import own_runs, shortfall
+from .aligning import aligned
 from .base import Model, Simulator, SourceSimulator
 
 
@@ -32,7 +33,20 @@ class RecordedSimulator(SourceSimulator):
 
     def __init__(self, data: "_Data", systems: Systems, settings: Settings) -> None:
         super().__init__(systems, settings)
-        runs = data._runs(settings.columns)
+        runs, self._order = data._runs(settings.columns), None
+        if settings.paired and runs.numbers is not None:
+            self._order, offsets, dropped = aligned(
+                runs.numbers, runs.offsets, systems, settings.founders
+            )
+            left_out = ", ".join(f"{number:.15g}" for number in dropped[:5]) + ", ..." * (
+                len(dropped) > 5
+            )
+            method = runs.method + f", without those that some system skips ({left_out})" * bool(
+                left_out
+            )
+            runs = Runs(
+                runs.values[self._order], offsets, runs.seeds[self._order], runs.origin, method
+            )
         flat, width = np.require(runs.values, requirements=["C", "A"]), runs.values.shape[1]
         self.source = Source.recorded(flat.reshape(-1), runs.offsets, width, range(width))
         self._values, self._offsets = flat, np.asarray(runs.offsets, dtype=np.int64)
@@ -53,7 +67,9 @@ class RecordedSimulator(SourceSimulator):
 
     @functools.cached_property
     def _others(self) -> dict[str, Floats]:
-        return self._data._other_outputs(self.settings.columns)
+        others = self._data._other_outputs(self.settings.columns)
+        order = slice(None) if self._order is None else self._order
+        return {name: column[order] for name, column in others.items()}
 
     def at_hand(self, ledger: Ledger) -> Ints:
         return self._lengths
@@ -172,6 +188,7 @@ class _Gathered(_Data):
             np.concatenate([runs.seeds[rows] for runs, rows in parts]) if are_tables else None,
             " and ".join(dict.fromkeys(runs.origin for runs in whole.values())) * are_tables,
             methods.pop() if len(methods) == 1 else "",
+            np.concatenate([_numbers(runs)[rows] for runs, rows in parts]) if are_tables else None,
         )
 
 
@@ -271,6 +288,10 @@ class Recorded(_Data):
                 f"constraints {list(names)}. Give one for each, in their order, or use a frame."
             )
         return Runs(self._values, self._offsets)
+
+
+def _numbers(runs: Runs) -> Floats:
+    return np.full(len(runs.values), np.nan) if runs.numbers is None else runs.numbers
 
 
 def _from_arrays(data: Any) -> tuple[Floats, Sequence[int]]:

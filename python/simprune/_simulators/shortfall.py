@@ -1,18 +1,17 @@
 """Says which replications an incomplete call lacks, where the study cannot run them itself."""
 
 import dataclasses
-import math
 
 import numpy as np
 
-from simprune._asked.requests import Best, Check, Estimate, Request
+from simprune._asked.requests import Best, Check, Compare, Estimate, Request
 from simprune._asked.settings import Settings
 from simprune._doubts import diagnostics
 from simprune._kernel import BadObservation, FrontierTooLarge, Outcome, Source
 from simprune._state.ledger import Ledger
 from simprune._state.verdicts import FEASIBLE, Verdicts
 from simprune._types import Ints
-from simprune._words import amount, counted, joined
+from simprune._words import amount, counted, joined, rounded_up
 
 from .base import feed, no_denominator
 
@@ -44,11 +43,11 @@ def of_recorded(ledger: Ledger, request: Request, source: Source, lengths: Ints)
     order = np.argsort(-more, kind="stable")[: np.count_nonzero(more)]
     named = len(order) if len(order) <= _MOST_NAMED + 1 else _MOST_NAMED
     parts = [
-        f"{_rounded(more[system]):,} of {ledger.systems.describe(system)}"
+        f"{rounded_up(more[system], 2)} of {ledger.systems.describe(system)}"
         for system in order[:named].tolist()
     ]
     if len(rest := order[named:]):
-        parts.append(f"{_rounded(more[rest].sum()):,} among {len(rest):,} other systems")
+        parts.append(f"{rounded_up(more[rest].sum(), 2)} among {len(rest):,} other systems")
     return (
         "The recorded data ran out. If the means so far hold, about this many more runs would "
         f"settle it: {'; '.join(parts)}. Add them to the data, or use a larger tolerance."
@@ -71,7 +70,7 @@ def _trial(
     trial.active = ledger.active
     run = trial.start(request)
     try:
-        while run.advance(source, 1, 0.1):
+        while run.advance(source, 1, 0.1, trial.runs.store):
             pass
         return trial, run.finish()
     except (BadObservation, FrontierTooLarge):
@@ -114,6 +113,8 @@ def _decided(trial: Ledger, request: Request, outcome: Outcome) -> str:
         return f"give intervals, but leave {left:,} of {counted(systems, 'system')} open"
     if outcome.contenders:
         return f"choose {trial.systems.describe(outcome.contenders[0])}"
+    if isinstance(request, Compare):
+        return "settle every difference"
     if isinstance(request, Estimate):
         return "give every interval its half-width"
     if isinstance(request, Check):
@@ -131,12 +132,6 @@ def _decided(trial: Ledger, request: Request, outcome: Outcome) -> str:
         for name, threshold in trial.settings.by_name(outcome.found[0][0]).items()
     )
     return f"find that {joined(list(limits))} can be met"
-
-
-def _rounded(count: int) -> int:
-    """Upwards, to two digits: a forecast has no more."""
-    unit = 10 ** max(len(str(count)) - 2, 0)
-    return int(math.ceil(count / unit) * unit)
 
 
 def _short_of_first_stage(ledger: Ledger, request: Request, source: Source, lengths: Ints) -> str:

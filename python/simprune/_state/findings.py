@@ -16,6 +16,8 @@ class Findings:
     doubts: set[str] = field(default_factory=set)
     #: The outputs that differed when a replication was run again.
     unrepeatable: set[str] = field(default_factory=set)
+    #: By constraint, the systems whose difference from another has left its own interval.
+    contradicted_pairs: dict[str, list[int]] = field(default_factory=dict)
     #: Whether the last call that simulated ended in a failed replication.
     has_failed: bool = False
     #: The NumPy that is known to give the stored observations.
@@ -30,6 +32,7 @@ class Findings:
         tallies = {
             "spot_check_doubts": sorted(self.doubts),
             "unrepeatable": sorted(self.unrepeatable),
+            "contradicted_pairs": self.contradicted_pairs,
             "simulator_failed": self.has_failed,
             "replayed_with_numpy": self.numpy != made_with_numpy and self.numpy,
             "data_doubts": self.data_doubts,
@@ -40,5 +43,6 @@ class Findings:
         self.doubts.update(tallies.get("spot_check_doubts", ()))
         self.unrepeatable.update(tallies.get("unrepeatable", ()))
         self.data_doubts = list(map(tuple, tallies.get("data_doubts", ())))
+        self.contradicted_pairs = tallies.get("contradicted_pairs", {})
         self.has_failed = tallies.get("simulator_failed", False)
         self.numpy = tallies.get("replayed_with_numpy", made_with_numpy)

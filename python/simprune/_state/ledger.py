@@ -129,15 +129,17 @@ class Ledger:
 
     def scope(self, request: Request) -> Bools:
         """The systems that a request is about."""
-        if (chosen := request.chosen_systems()) is None:
+        chosen, further = request.chosen_systems(), request.further_systems()
+        if chosen is None and not further:
             return self.active
-        return np.isin(np.arange(len(self.active)), chosen)
+        marks = np.isin(np.arange(len(self.active)), [*(chosen or ()), *further])
+        return marks | self.active if chosen is None else marks
 
     def start(self, request: Request, budget: int | None = None, on: Kernel | None = None) -> Run:
         """Starts on the request, where an interrupted call left it. `on` is a copy to work on."""
         unfinished = self.unfinished.get(self._key(request)) if self.unfinished else None
         goal = request.goal(self.settings, unfinished)
-        return (on or self.kernel).start(goal, self.scope(request), budget)
+        return (on or self.kernel).start(goal, self.scope(request), budget, self.runs.store)
 
     def hand_on(self, request: Request, run: Run) -> None:
         if self.unfinished:
@@ -148,9 +150,8 @@ class Ledger:
     def _key(self, request: Request) -> str:
         """A script may ask the same again with more systems or other tolerances."""
         tolerances = [each.tolerance for each in self.settings.outputs]
-        return json.dumps(
-            [request.call, vars(request), len(self.systems), tolerances], sort_keys=True
-        )
+        given = {name: value for name, value in vars(request).items() if value is not None}
+        return json.dumps([request.call, given, len(self.systems), tolerances], sort_keys=True)
 
     def grow(self, systems: Systems, known: Mapping[str, Floats]) -> None:
         """`systems` begin with the present ones, and `known` has the values of the others."""

@@ -33,6 +33,8 @@ class Runs:
     #: Where they came from, and how a table's rows became runs.
     origin: str = ""
     method: str = ""
+    #: Each run's number, where the table gives one.
+    numbers: Floats | None = None
 
 
 def factor_names(system: Any) -> list[Any]:
@@ -194,6 +196,7 @@ class _Reading:
             np.array(seeds, dtype=object),
             table.source + f" as {self._tool.form} output" * bool(self._tool.form),
             self._method(),
+            self._numbers(firsts),
         )
 
     def _is_described(self) -> bool:
@@ -262,16 +265,20 @@ class _Reading:
         numbers[order] = begun - np.maximum.accumulate(begun * is_first)
         return groups.joint(self._systems, numbers)
 
+    def _numbers(self, firsts: Ints) -> Floats | None:
+        if self._of.numbers is not None:
+            return np.asarray(self._of.numbers[firsts])
+        if len(self._run_columns) == 1:
+            with contextlib.suppress(SimpruneError):
+                return self._table.numbers(self._run_columns, whole=True, rows=firsts)[:, 0]
+        return None
+
     def _sort_keys(self, firsts: Ints) -> list[Any]:
         """Tools write runs as they finish, which may depend on their results."""
-        if self._of.numbers is not None:
-            return [self._of.numbers[firsts]]
         # A plain table has always been taken in its own order, and stored studies rely on that.
         is_as_ever = self._of.is_labelled and self._shape.is_plain and not self._tool.agent
-        if len(self._run_columns) == 1 and not is_as_ever:
-            with contextlib.suppress(SimpruneError):
-                return [self._table.numbers(self._run_columns, whole=True, rows=firsts)[:, 0]]
-        return []
+        numbers = None if is_as_ever and self._of.numbers is None else self._numbers(firsts)
+        return [] if numbers is None else [numbers]
 
     def _describe(self, row: int) -> str:
         table, system = self._table, show(self._of.systems.label(self._systems[row]))

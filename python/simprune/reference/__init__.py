@@ -8,7 +8,8 @@ thresholds of constraint `l`, and the result `Z[i][l][m]` is 1 for feasible and 
 """
 
 from ._adaptive import AdaptiveSetup, AdaptiveState, adaptive
-from ._best import best, first_feasible
+from ._best import best, first_feasible, within_gap
+from ._pairs import compare, difference
 from ._paper import MPP, Setup, SystemState, rf
 
 __all__ = [
@@ -19,6 +20,9 @@ __all__ = [
     "SystemState",
     "adaptive",
     "best",
+    "compare",
+    "difference",
     "first_feasible",
     "rf",
+    "within_gap",
 ]

@@ -21,7 +21,8 @@ class AdaptiveSetup:
     (-1, 0), which is what its values 0 and 1 have become. `tail` maps a constraint to "normal" or
     "heavy", and `rare` to the share of bad observations that must not be missed. `per` maps a ratio
     to the place of its denominator, never negated, in an observation. Without `follow_mean`, LB and
-    UB meet in the middle of the interval, as in older study files.
+    UB meet in the middle of the interval, as in older study files. With `paired`, half of `alpha`
+    goes to the differences between systems.
     """
 
     k: int
@@ -34,12 +35,18 @@ class AdaptiveSetup:
     rare: Mapping[int, float] = field(default_factory=dict)
     per: Mapping[int, int] = field(default_factory=dict)
     follow_mean: bool = True
+    paired: bool = False
 
     def delta(self, i: int) -> float:
         """The error share of each constraint of system `i`, both sides together."""
         j, k = i - self.k + 1, self.k
         share = 0.8 / k if j < 1 else 0.2 * k / ((k + j) * (k + j - 1))
-        return self.alpha * share / len(self.epsilon)
+        return self.alpha * share / len(self.epsilon) / (2 if self.paired else 1)
+
+    def pair_delta(self, i: int, j: int) -> float:
+        """The same, for the difference between two systems."""
+        later = max(i, j)
+        return self.delta(later) / (later if later >= self.k else (self.k - 1) / 2)
 
     def unbounded_until(self, i: int, l: int) -> int:
         """The count before which U does not move."""
@@ -66,7 +73,7 @@ class AdaptiveState:
     """One system: its `r`, and by constraint its interval `L`, `U` and its `LB`, `UB`, `LAST`."""
 
     def __init__(self, Y: _Observations, i: int, setup: AdaptiveSetup) -> None:
-        self._Y, self._i, self._setup = Y, i, setup
+        self._Y, self.i, self._setup = Y, i, setup
         s = len(setup.epsilon)
         self.r, self._look = 0, setup.n0
         self.L, self.U = [-math.inf] * s, [math.inf] * s
@@ -88,12 +95,16 @@ class AdaptiveState:
         n = self._average(self._setup.per[l])
         return self._average(l) / n if n > 0 else math.nan
 
+    def column(self, j: int) -> list[float]:
+        """The observations so far of one constraint or denominator."""
+        return self._columns[j]
+
     def _average(self, j: int) -> float:
         return self._columns[j][0] + self._sums[j] * (1 / self.r)
 
     def observe(self) -> None:
         """Takes one additional observation, and looks if that is due."""
-        observation = self._Y(self._i, self.r)
+        observation = self._Y(self.i, self.r)
         for j, column in self._columns.items():
             column.append(float(observation[j]))
             self._sums[j] += column[-1] - column[0]
@@ -112,7 +123,7 @@ class AdaptiveState:
 
     def _narrow(self, l: int) -> None:
         setup, ys = self._setup, self._columns[l]
-        delta, is_normal = setup.delta(self._i), setup.tail.get(l) == "normal"
+        delta, is_normal = setup.delta(self.i), setup.tail.get(l) == "normal"
         ns = self._columns[setup.per[l]] if l in setup.per else None
         values = ys if ns is None else _ratios(ys, ns)
         zero_one = setup.zero_one.get(l, (0, 1))
@@ -134,7 +145,7 @@ class AdaptiveState:
             L = -math.inf if _hides_tail(values, max(values), others) else L
             U = math.inf if _hides_tail(values, min(values), others) else U
         self.L[l] = max(self.L[l], L)
-        if self.r >= setup.unbounded_until(self._i, l):
+        if self.r >= setup.unbounded_until(self.i, l):
             self.U[l] = min(self.U[l], U)
 
     def _update_bounds(self, l: int) -> None:

@@ -1,6 +1,6 @@
 """The choice of the best system, as docs/searching.md states it.
 
-`limits` maps a constraint to its threshold. Both functions return the choice, or None if no
+`limits` maps a constraint to its threshold. Each function returns the choice, or None if no
 system meets the limits, and the number of observations `r` by system.
 """
 
@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from ._adaptive import AdaptiveSetup, AdaptiveState
+from ._pairs import difference
 from ._paper import Setup, SystemState, _Observations, _retrieve
 
 _Limits = Mapping[int, float]
@@ -37,18 +38,53 @@ def first_feasible(
     return None, r
 
 
+def within_gap(
+    Y: _Observations, setup: AdaptiveSetup, limits: _Limits, values: Mapping[int, float], gap: float
+) -> _Result:
+    """As `first_feasible`, but a value within the share `gap` of the best possible will do."""
+    order, states = sorted(values, key=values.__getitem__), dict[int, AdaptiveState]()
+
+    def count(i: int) -> int:
+        return states[i].r if i in states else 0
+
+    def verdict(i: int) -> int | None:
+        return _jointly(states[i], limits) if i in states else None
+
+    def trial() -> tuple[int, int] | None:
+        low, high = 0, len(order)
+        while low < high:
+            i = order[middle := (low + high) // 2]
+            if verdict(i) is None and count(i) < 2 * setup.n0:
+                return i, 2 * setup.n0
+            low, high = (low, middle) if verdict(i) else (middle + 1, high)
+        return None
+
+    def rung(i: int) -> int:
+        return int(setup.n0 * 2 ** (count(i) // setup.n0).bit_length())
+
+    while left := [i for i in order if verdict(i) != 0]:
+        window = [i for i in left if values[i] <= values[left[0]] + gap * abs(values[left[0]])]
+        if feasible := [i for i in window if verdict(i)]:
+            return feasible[0], {i: state.r for i, state in states.items()}
+        i, wish = trial() or (least := min(window, key=rung), rung(least))
+        states[i] = states.get(i) or AdaptiveState(Y, i, setup)
+        while states[i].r < wish and verdict(i) is None:
+            states[i].observe()
+    return None, {i: state.r for i, state in states.items()}
+
+
 def best(
     Y: _Observations,
     setup: AdaptiveSetup,
     objective: int,
     limits: _Limits,
     systems: Iterable[int] | None = None,
+    gap: float = 0.0,
 ) -> _Result:
     """For a simulated objective, of which less is better."""
     states = {
         i: AdaptiveState(Y, i, setup) for i in (range(setup.k) if systems is None else systems)
     }
-    tolerance = setup.epsilon[objective]
 
     def low(i: int) -> float:
         return states[i].L[objective]
@@ -68,11 +104,39 @@ def best(
         while states[i].r < count and low(i) < bar and _jointly(states[i], limits) != 0:
             states[i].observe()
 
+    def behind(j: int, leader: int) -> tuple[float, float]:
+        return difference(setup, states[j], states[leader], objective)
+
+    def paired_leader(plausible: list[int]) -> int:
+        leader = min(plausible, key=lambda i: (-states[i].r, mean(i)))
+        for _ in range(8):
+            highs = {j: behind(j, leader)[1] for j in plausible if j != leader}
+            if min(highs.values(), default=0) >= 0:
+                break
+            leader = min(highs, key=highs.__getitem__)
+        return leader
+
     while field := [i for i in states if _jointly(states[i], limits) != 0]:
+        bound = min(map(low, field))
+        tolerance = max(setup.epsilon[objective], gap * abs(bound) if math.isfinite(bound) else 0)
         for i in sorted((i for i in field if _jointly(states[i], limits)), key=by_high):
             if all(low(j) >= states[i].U[objective] - tolerance for j in field if j != i):
                 return i, {i: state.r for i, state in states.items()}
         plausible = [i for i in field if looks_feasible(i)]
+        if setup.paired and plausible:
+            first = paired_leader(plausible)
+            ends = {j: behind(j, first) for j in field if j != first}
+            rivals = [j for j in ends if ends[j][0] < -tolerance]
+            if not rivals and _jointly(states[first], limits):
+                return first, {i: state.r for i, state in states.items()}
+            while not rivals and _jointly(states[first], limits) is None:
+                states[first].observe()
+            # Of a rival that is clearly better, only its own feasibility is in question.
+            rivals += [first] * any(ends[j][1] >= 0 for j in rivals)
+            level = 1.1 * min((states[j].r for j in rivals), default=0)
+            for j in rivals:
+                raise_to(j, level)
+            continue
         leader = min(plausible, key=by_high, default=None)
         bar = math.inf if leader is None else states[leader].U[objective] - tolerance
         rivals = [i for i in field if i != leader and low(i) < bar]

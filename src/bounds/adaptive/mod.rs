@@ -25,7 +25,7 @@ use std::sync::Arc;
 use student::{Estimate, Guards};
 
 /// An extreme that repeats hides the tail on the other side, until this many observations differ.
-const ENOUGH_OTHERS: f64 = 10.0;
+pub const ENOUGH_OTHERS: f64 = 10.0;
 /// From this count on the guard against ties yields, or a constant output would never finish.
 pub const GUARD_ENDS: u64 = 200;
 /// A mean that rounding has put this share of the tolerance above a threshold still meets it.

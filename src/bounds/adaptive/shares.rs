@@ -10,6 +10,7 @@ pub struct Shares {
     pub founders: usize,
     alpha: f64,
     founders_level: f64,
+    is_of_pairs: bool,
 }
 
 impl Shares {
@@ -19,12 +20,19 @@ impl Shares {
             founders,
             alpha,
             founders_level: log(founders as f64 / (1.0 - RESERVE)) - log(alpha),
+            is_of_pairs: false,
         }
     }
 
-    /// For a single series, which is system 0.
-    pub fn of_one(delta: f64) -> Self {
-        Self::new(1, delta / (1.0 - RESERVE))
+    /// For the pairs, each of which goes by its later system. The founders' pairs have equal
+    /// shares, and an added system's share is divided among its pairs with all before it.
+    pub fn of_pairs(founders: usize, alpha: f64) -> Self {
+        let own = Self::new(founders, alpha);
+        Self {
+            founders_level: own.founders_level + log((founders.max(2) - 1) as f64 / 2.0),
+            is_of_pairs: true,
+            ..own
+        }
     }
 
     /// `ln(1 / delta)`. The shares of the added systems sum to the reserve, however many come.
@@ -34,6 +42,7 @@ impl Shares {
             return self.founders_level;
         }
         let (k, before) = (self.founders as f64, system as f64);
-        log(before * (before + 1.0) / (RESERVE * k)) - log(self.alpha)
+        let parts = if self.is_of_pairs { before } else { 1.0 };
+        log(parts * before * (before + 1.0) / (RESERVE * k)) - log(self.alpha)
     }
 }

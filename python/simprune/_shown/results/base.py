@@ -57,6 +57,10 @@ class Result(Described):
         count = self.replications
         return f"This call took {count:,} replication{'s' * (count != 1)}."
 
+    def _notes(self) -> list[str]:
+        return []
+
     def _sentences(self) -> list[str]:
         lines = [*self._answer(), self.guarantee, self._cost(), self._context.source]
+        lines += self._notes()
         return list(filter(None, lines))

@@ -12,11 +12,12 @@ from simprune._shown.misses import worst_excess
 from simprune._state.ledger import Ledger
 from simprune._state.verdicts import INFEASIBLE, Verdicts
 from simprune._types import Ints
-from simprune._words import amount, counted
+from simprune._words import amount, counted, rounded_up
 
 from . import wording
 from .base import Result
 from .estimates import MOST_LISTED, Intervals
+from .standing import Standing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,13 +32,18 @@ class Choice(Result):
     _shown: Intervals
     #: For each nearest miss, the limits that it misses.
     _misses: tuple[tuple[str, ...], ...] | None
+    #: None in results of earlier releases.
+    _standing: Standing | None = None
 
     @classmethod
     def _of(
         cls, ledger: Ledger, request: requests.Best, context: Context, outcome: Outcome
     ) -> "Choice":
         if outcome.contenders:
-            return cls(context, request, Intervals.of(ledger, np.array(outcome.contenders)), None)
+            shown = Intervals.of(ledger, np.array(outcome.contenders))
+            return cls(
+                context, request, shown, None, Standing.of(ledger, request, context, outcome)
+            )
         nearest, verdicts = _nearest_misses(ledger, request.limits), Verdicts.of(ledger)
         missed = {
             name: verdicts.jointly({name: q}) == INFEASIBLE for name, q in request.limits.items()
@@ -56,6 +62,26 @@ class Choice(Result):
         return None if self.index is None else self._context.systems.items[self.index]
 
     @property
+    def leader(self) -> int | None:
+        """The index of the best system so far, also while the call is incomplete.
+
+        None if no system can meet the limits, or none has been run.
+        """
+        return self.index if self._standing is None else self._standing.leader
+
+    @property
+    def bound(self) -> float | None:
+        """The best objective that any system could still have; None if none can meet the limits."""
+        return None if self._standing is None else self._standing.bound
+
+    def _margin(self) -> float:
+        """The most by which another system could beat the choice."""
+        tolerance = self._context.settings.constraint(self._request.objective).tolerance
+        if self._standing is None or self._request.gap is None:
+            return tolerance
+        return max(tolerance, self._standing.regret)
+
+    @property
     def guarantee(self) -> str:
         """What is guaranteed, in words."""
         settings, limits = self._context.settings, self._request.limits
@@ -66,7 +92,9 @@ class Choice(Result):
         elif self.index is None:
             claim = f"there is no {clear}"
         else:
-            margin = f" by more than {amount(objective.tolerance)}" * bool(objective.tolerance)
+            most = self._margin()
+            shown = amount(most) if most == objective.tolerance else rounded_up(most)
+            margin = f" by more than {shown}" * bool(most)
             meets = (
                 f"the choice has {wording.limits(limits, settings, +1)} on average, and "
                 * bool(limits)
@@ -99,11 +127,15 @@ class Choice(Result):
         aim += f" with {wording.limits(limits, settings)}" * bool(limits)
         rows = self._shown.listed(context.systems)
         if self.index is not None:
-            lines = [f"Best: {wording.name(context.systems, self.index)} has the {aim}."]
+            name, gap = wording.name(context.systems, self.index), self._request.gap or 0
+            is_exact = self._margin() == objective.tolerance
+            has = "has" if is_exact else f"is within {amount(100 * gap)}% of"
+            lines = [f"Best: {name} {has} the {aim}."]
             lines += [f"Its means: {means}." for means in [self._shown.in_words(0)] if means]
         elif not self.complete:
             lines = [
                 f"Incomplete, with no answer yet for the {aim}. {context.advice}",
+                *(self._standing.in_words(context, self._request) if self._standing else ()),
                 f"Still in the running: {counted(len(indices), 'system')}.",
                 *rows,
             ]
@@ -115,6 +147,9 @@ class Choice(Result):
                 f"{row}; {status}" for row, status in zip(rows, self._statuses(), strict=True)
             ]
         return lines
+
+    def _notes(self) -> list[str]:
+        return [wording.pairing(self._standing.saving)] if self._standing else []
 
     def _table(self) -> "pd.DataFrame | None":
         return self.to_frame() if len(self._shown.indices) else None

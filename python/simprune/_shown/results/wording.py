@@ -14,6 +14,8 @@ from simprune._running.context import Context
 from simprune._types import Ints
 from simprune._words import amount, counted
 
+_WORTHWHILE_SAVING = 1.4
+
 
 def limits(combination: Mapping[str, float], settings: Settings, slack: int = 0) -> str:
     """The combination, loosened by `slack` tolerances."""
@@ -78,6 +80,10 @@ def describe_step(step: Step) -> str:
         parts.append(f"{step.order if isinstance(step.order, str) else 'listed'} order")
     if step.objective is not None:
         parts.insert(0, f"by {step.objective}")
+    if step.gap is not None:
+        parts.append(f"gap {amount(100 * step.gap)}%")
+    if step.baseline is not None:
+        parts.append(f"{', '.join(step.names or ())} against system {step.baseline}")
     if step.within is not None:
         parts.append(widths(step.within, step.relative))
     if step.count is not None:
@@ -86,6 +92,22 @@ def describe_step(step: Step) -> str:
         parts.append(counted(len(step.systems), "system"))
     parts += [f"{name}: {amount(value)}" for name, value in (step.tolerances or {}).items()]
     return "; ".join(parts)
+
+
+def pairing(saving: float | None) -> str:
+    """`saving` is how many times fewer runs pairing needs for the same precision."""
+    if saving is None:
+        return ""
+    if saving > 1000:
+        return "Pairing took nearly all of the noise out of the differences."
+    if saving >= _WORTHWHILE_SAVING:
+        times = amount(float(f"{saving:.2g}"))
+        return f"Pairing made the differences as precise as {times} times as many runs would."
+    return (
+        "Pairing saved little, as the systems' runs hardly move together. To keep their random "
+        "numbers in step, give each source of chance its own stream, as in "
+        "arrivals, services = rng.spawn(2), and draw a customer's times on arrival."
+    )
 
 
 def tolerances(settings: Settings) -> str:

@@ -1,0 +1,80 @@
+"""How far a search for the best system has come, whether or not it is complete."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from simprune._asked.requests import Best
+from simprune._kernel import Outcome
+from simprune._running.context import Context
+from simprune._state.ledger import Ledger
+from simprune._state.verdicts import FEASIBLE, Verdicts
+from simprune._words import amount, rounded_up, upwards
+
+from . import wording
+from .estimates import Intervals
+
+#: With more systems, a forecast can take longer than a call with a small budget.
+_MOST_FORECAST = 200_000
+
+
+@dataclass(frozen=True)
+class Standing:
+    leader: int | None
+    bound: float | None
+    #: The most by which another system could beat the leader.
+    regret: float
+    saving: float | None
+    #: The leader's means in words, and whether it is known to meet the limits.
+    means: str = ""
+    is_feasible: bool = False
+    #: A forecast of the replications still needed, and whether it covers every system.
+    more: int = 0
+    is_whole: bool = False
+
+    @classmethod
+    def of(cls, ledger: Ledger, request: Best, context: Context, outcome: Outcome) -> "Standing":
+        leader, found = outcome.leader, (outcome.bound, outcome.regret, outcome.saving)
+        if outcome.complete or leader is None:
+            return cls(leader, *found)
+        means = Intervals.of(ledger, np.array([leader])).in_words(0)
+        limits = request.limits
+        is_feasible = not limits or bool(Verdicts.of(ledger).jointly(limits)[leader] == FEASIBLE)
+        # The advice on recorded data says what they lack, system by system.
+        if len(ledger.systems) > _MOST_FORECAST or (ledger.supply.is_recorded and context.advice):
+            return cls(leader, *found, means, is_feasible)
+        counts, forecast = ledger.kernel.counts(), ledger.start(request).project()
+        is_whole = not ((counts < ledger.settings.first_stage) & (forecast > counts)).any()
+        more = int((forecast - counts).sum(dtype=np.float64))
+        return cls(leader, *found, means, is_feasible, more, is_whole)
+
+    def in_words(self, context: Context, request: Best) -> list[str]:
+        if self.leader is None:
+            return []
+        name = wording.name(context.systems, self.leader)
+        known = "known" if self.is_feasible else "not yet known"
+        lead = f"Best so far: {name}{f', with {self.means}' * bool(self.means)}."
+        lead += f" It is {known} to meet the limits." * bool(request.limits)
+        more = f"{rounded_up(self.more, 2)} more replications"
+        forecast = (
+            f"If the means so far hold, about {more} would settle it."
+            if self.is_whole
+            else f"It needs at least about {more}, and some systems have too few to tell how many."
+        )
+        return [lead, self._reach(context, request), *[forecast] * bool(self.more)]
+
+    def _reach(self, context: Context, request: Best) -> str:
+        objective = context.settings.constraint(request.objective)
+        if self.bound is None or not math.isfinite(self.regret + self.bound):
+            return "It is too early to say by how much another system could beat it."
+        end = objective._mirrored(-upwards(objective._mirrored(-self.bound)))
+        bound = amount(self.bound if objective.known is not None else end + 0.0)
+        beyond = "below" if wording.better(objective) == "lower" else "above"
+        which = " that meets the limits" * bool(request.limits)
+        rest = f"No system{which} has {objective.name} {beyond} {bound}"
+        if self.regret:
+            return f"{rest}, and none could beat this one by more than {rounded_up(self.regret)}."
+        if self.is_feasible or objective.known is None or request.gap is not None:
+            return f"{rest}, and none could beat this one."
+        return f"{rest}. With gap=0, best first looks for a dearer system that meets the limits."

@@ -1,0 +1,216 @@
+//! The differences of two systems' observations, run by run, under the adaptive bounds.
+
+use super::Difference;
+use crate::bounds::adaptive::{self, ENOUGH_OTHERS, GUARD_ENDS, Shares};
+use crate::bounds::{Bounds, Head, Stage};
+use crate::design::{ConstraintSettings, Design, Settings, Tail};
+use crate::simd::{Backend, Upcoming};
+use std::sync::Arc;
+
+/// Differences that are this close, as a share of the observations, differ by rounding alone.
+const ROUNDING: f64 = 1e-12;
+
+/// One constraint's bounds for any pair. A pair's share of the error goes by its later system.
+#[derive(Debug, Clone)]
+pub struct PairBounds {
+    usual: Arc<dyn Bounds>,
+    /// For two outputs that have only been 0 or 1, if nothing else is declared of them.
+    zero_one: Option<Arc<dyn Bounds>>,
+    /// Whether `usual` rests on the support alone, and so needs no guard against ties.
+    is_proved: bool,
+}
+
+#[derive(Debug, Clone)]
+pub struct Series {
+    pub count: u64,
+    pub is_all_that_is_held: bool,
+    pub is_zero_one: bool,
+    cell: Vec<f64>,
+    /// Looks before this count are not believed.
+    first_look: u64,
+    rounding: f64,
+    /// That of the difference of independent observations.
+    variance_apart: f64,
+}
+
+impl PairBounds {
+    pub fn new(settings: &Settings, own: &ConstraintSettings, backend: Backend) -> Self {
+        let range = own.support.filter(|_| own.per.is_none());
+        let of_pair = ConstraintSettings {
+            support: range.map(|(low, high)| (low - high, high - low)),
+            per: None,
+            tail: match own.tail {
+                Tail::Normal if own.rare.is_some() => Tail::Usual,
+                tail => tail,
+            },
+            ..*own
+        };
+        let shares = Shares::of_pairs(settings.founders, settings.share());
+        let bounds = |own| adaptive::new(shares, settings, &own, backend);
+        let is_plain = own.support.is_none() && own.per.is_none();
+        let zero_one = ConstraintSettings {
+            support: Some((-1.0, 1.0)),
+            tail: Tail::Usual,
+            ..of_pair
+        };
+        Self {
+            usual: bounds(of_pair),
+            zero_one: is_plain.then(|| bounds(zero_one)),
+            is_proved: range.is_some() && of_pair.tail != Tail::Normal,
+        }
+    }
+
+    fn bounds(&self, is_zero_one: bool) -> &dyn Bounds {
+        let special = self.zero_one.as_ref().filter(|_| is_zero_one);
+        special.unwrap_or(&self.usual).as_ref()
+    }
+
+    /// Of up to `at.count` observations in the two systems' `rows`. None before a first stage.
+    pub fn series(
+        &self,
+        design: &Design,
+        constraint: usize,
+        at: Stage,
+        rows: &[Vec<f64>; 2],
+        is_zero_one: bool,
+    ) -> Option<Series> {
+        let (width, batch) = (design.columns.len(), design.batch as usize);
+        let count = rows[0].len().min(rows[1].len()) / (width * batch);
+        if (count as u64) < design.n0 {
+            return None;
+        }
+        let observations = |column: usize| {
+            let mean =
+                |rows: &[f64]| rows[column..].iter().step_by(width).sum::<f64>() / batch as f64;
+            rows.each_ref()
+                .map(|rows| Vec::from_iter(rows.chunks_exact(width * batch).take(count).map(mean)))
+        };
+        let column = design.outputs.iter().position(|&each| each == constraint)?;
+        let (per, mut sides) = (design.constraints[constraint].per, observations(column));
+        let (bounds, count) = (self.bounds(is_zero_one), count as u64);
+        let last_look = last_look(bounds, count);
+        // A bad run of either system moves the difference, so both ends wait for rare runs.
+        let mut first_look = bounds.unbounded_until(at.system);
+        if !self.is_proved {
+            let sign = design.constraints[constraint].sign;
+            let outnumbered = ties_outnumbered(&sides, sign, design.n0 as usize);
+            first_look = first_look.max(outnumbered.min(last_look.max(GUARD_ENDS)));
+        }
+        if let Some(per) = per {
+            for (values, per) in sides.iter_mut().zip(observations(per)) {
+                linearise(values, &per)?;
+            }
+            // The series changes with the estimate, so earlier looks were at another one.
+            first_look = first_look.max(last_look);
+        }
+        let differences = Vec::from_iter(sides[0].iter().zip(&sides[1]).map(|(x, y)| x - y));
+        Some(Series {
+            count,
+            is_all_that_is_held: count < at.count,
+            is_zero_one,
+            cell: absorbed(bounds, at.system, &differences, first_look),
+            first_look,
+            rounding: ROUNDING * largest(&sides, design.n0 as usize),
+            variance_apart: variance(&sides[0]) + variance(&sides[1]),
+        })
+    }
+
+    /// As it is, or as it would be at a larger count that is `supposed`.
+    pub fn difference(&self, series: &Series, system: usize, supposed: u64) -> Difference {
+        let (bounds, count) = (self.bounds(series.is_zero_one), series.count);
+        let (low, high) = if count.max(supposed) < series.first_look {
+            (f64::NEG_INFINITY, f64::INFINITY)
+        } else if supposed > count {
+            let mut cell = series.cell.clone();
+            bounds.extrapolate(&mut cell, Stage { system, count }, supposed);
+            bounds.interval(&cell)
+        } else {
+            bounds.interval(&series.cell)
+        };
+        let variance = bounds.statistic("variance", &series.cell, count);
+        Difference {
+            mean: bounds.mean(&series.cell, count),
+            low: low - series.rounding,
+            high: high + series.rounding,
+            saving: series.variance_apart / variance.unwrap_or(f64::NAN),
+        }
+    }
+}
+
+/// A cell of all the differences, whose interval is that of the looks from `first_look` on.
+fn absorbed(bounds: &dyn Bounds, system: usize, differences: &[f64], first_look: u64) -> Vec<f64> {
+    let names = || Head::FIELDS.iter().chain(bounds.fields());
+    let mut cell = vec![0.0; names().count()];
+    bounds.clear(&mut cell);
+    let set = |cell: &mut [f64], name: &str, value: f64| {
+        let place = names().position(|&each| each == name);
+        place.inspect(|&place| cell[place] = value);
+    };
+    // Differences of 0 and 1 so far do not rule out -1.
+    set(&mut cell, "non_binary", 1.0);
+    let (low, high) = bounds.interval(&cell);
+    let unbelieved = differences.len().min(first_look.saturating_sub(1) as usize);
+    for (count, part) in [0, unbelieved]
+        .into_iter()
+        .zip(<[_; 2]>::from(differences.split_at(unbelieved)))
+    {
+        set(&mut cell, "low", low);
+        set(&mut cell, "high", high);
+        let count = count as u64;
+        bounds.absorb(
+            &mut cell,
+            Stage { system, count },
+            part,
+            &[],
+            Upcoming::NOTHING,
+        );
+    }
+    cell
+}
+
+fn last_look(bounds: &dyn Bounds, count: u64) -> u64 {
+    let first = bounds.next_look(count - count / 32);
+    let looks = std::iter::successors(Some(first), |&look| Some(bounds.next_look(look + 1)));
+    looks
+        .take_while(|&look| look <= count)
+        .last()
+        .unwrap_or(count)
+}
+
+/// Where a resource never binds, most differences are the same, and the rare others may lie on
+/// either side. This is the count by which enough others have come; 0 if there is no such tie.
+fn ties_outnumbered(sides: &[Vec<f64>; 2], sign: f64, n0: usize) -> u64 {
+    let differences = || sides[0].iter().zip(&sides[1]).map(|(x, y)| sign * (x - y));
+    let mut first = Vec::from_iter(differences().take(n0));
+    let usual = *first.select_nth_unstable_by(n0 / 2, f64::total_cmp).1;
+    let rounding = ROUNDING * largest(sides, n0);
+    let is_other = |difference: f64| (difference - usual).abs() > rounding;
+    if first.iter().filter(|&&each| !is_other(each)).count() < 2 {
+        return 0;
+    }
+    let mut others = (1..).zip(differences()).filter(|pair| is_other(pair.1));
+    let enough = others.nth(ENOUGH_OTHERS as usize - 1);
+    enough.map_or(u64::MAX, |(count, _)| count)
+}
+
+/// In size, among the first stages.
+fn largest(sides: &[Vec<f64>; 2], n0: usize) -> f64 {
+    let first = sides.iter().flat_map(|side| &side[..n0]);
+    first.fold(0.0, |largest, value| value.abs().max(largest))
+}
+
+/// Turns each Y into p + (Y - p N) / mean(N), whose mean is the ratio p of the totals.
+fn linearise(values: &mut [f64], per: &[f64]) -> Option<()> {
+    let total = Some(per.iter().sum::<f64>()).filter(|&total| total > 0.0)?;
+    let (ratio, mean) = (values.iter().sum::<f64>() / total, total / per.len() as f64);
+    for (value, per) in values.iter_mut().zip(per) {
+        *value = ratio + (*value - ratio * per) / mean;
+    }
+    Some(())
+}
+
+fn variance(values: &[f64]) -> f64 {
+    let mean = values.iter().sum::<f64>() / values.len() as f64;
+    let squares = values.iter().map(|value| (value - mean) * (value - mean));
+    squares.sum::<f64>() / (values.len() - 1) as f64
+}
