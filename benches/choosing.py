@@ -9,6 +9,7 @@ import math
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -23,14 +24,14 @@ NOISE = {
 }
 
 
-def kn(means, delta, rng, n0=20):
-    """Kim and Nelson's (2001) procedure with c = 1 on unit normals, where less is better.
+def kn(row, delta, n0=20):
+    """Kim and Nelson's (2001) procedure with c = 1 where less is better.
 
-    Returns the choice and the replications taken.
+    `row(n)` gives replication n of every system. Returns the choice and the replications taken.
     """
-    k = len(means)
+    first = np.array([row(n) for n in range(n0)])
+    k = first.shape[1]
     h2 = (n0 - 1) * ((2 * ALPHA / (k - 1)) ** (-2 / (n0 - 1)) - 1)
-    first = rng.normal(means, 1, (n0, k))
     covariance = np.cov(first, rowvar=False)
     variances = np.add.outer(covariance.diagonal(), covariance.diagonal()) - 2 * covariance
     heights, alive, sums = h2 * variances / (2 * delta), np.arange(k), first.sum(axis=0)
@@ -47,7 +48,7 @@ def kn(means, delta, rng, n0=20):
             if len(alive) == 1:
                 return alive[0], taken
             floor = heights[~np.eye(len(alive), dtype=bool)].min()
-        sums = sums + rng.normal(means[alive])
+        sums = sums + row(r)[alive]
         r, taken = r + 1, taken + len(alive)
 
 
@@ -59,9 +60,8 @@ def against_kn(seeds=5):
         for k in (10, 100, 1000):
             means = 0.2 * (np.arange(k) if name == spaced else np.minimum(np.arange(k), 1))
             runs = seeds * max(1, 400 // k)
-            theirs = np.mean(
-                [kn(means, delta, np.random.default_rng(seed))[1] for seed in range(runs)]
-            )
+            draws = (partial(np.random.default_rng(seed).normal, means) for seed in range(runs))
+            theirs = np.mean([kn(lambda _, draw=draw: draw(), delta)[1] for draw in draws])
             options = {"constraints": [sp.AtMost("y1", delta)], "bounds": "adaptive"}
             studies = (
                 sp.Study(sp.models.Normal(means), **options, seed=seed) for seed in range(runs)

@@ -34,6 +34,15 @@ def test_the_clinic_needs_a_second_triage_bay(example):
     assert all(system["n_exam"] > 3 for system in feasible)
 
 
+def test_the_clinics_scenarios_are_compared_and_fifty_paired_runs_settle_the_best(example):
+    choice, comparison, from_table = example("clinic_scenarios").main()
+    assert (choice.complete, comparison.complete, from_table.complete) == (True, True, True)
+    assert choice.replications <= 150
+    assert choice.index == from_table.index
+    verdicts = comparison.to_frame().set_index("system").verdict
+    assert verdicts[choice.index] == "better"
+
+
 def test_ciw_agrees_with_the_mmc_formula(example):
     module = example("ciw_queue")
     table, study = module.main()

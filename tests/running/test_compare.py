@@ -298,7 +298,7 @@ def test_a_table_is_paired_by_replication_number():
 
 
 def test_recorded_data_that_run_out_say_what_is_lacking():
-    result = clinic(sp.Recorded(table_of(22), system="label"), systems=None).compare("today")
+    result = clinic(sp.Recorded(table_of(35), system="label"), systems=None).compare("today")
     assert (result.complete, verdicts(result)[::2]) == (False, ["better", "open"])
     assert "more runs would settle it" in repr(result)
 
