@@ -47,10 +47,29 @@ SLOW = {
 }
 
 
+#: The slow ones that `make test-windows` runs all the same, since they start and end processes.
+PLATFORM = {
+    "test_workers.py",
+    "test_each_worker_loads_the_simulator_once",
+    "test_replication_timeout_holds_on_an_executor",
+    "test_a_killed_workers_task_is_retried",
+    "test_a_replication_that_keeps_killing_workers_is_named",
+    "test_no_worker_or_child_of_one_is_left_behind",
+    "test_a_simpy_study_is_killed_resumed_and_reused_with_no_run_made_twice",
+    "test_the_starters_first_command_answers_without_a_doubt",
+}
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "platform: slow, but run by `make test-windows`")
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.name in SLOW or item.originalname in SLOW:
             item.add_marker(pytest.mark.slow)
+        if {item.path.name, item.originalname} & PLATFORM and "dask" not in item.name:
+            item.add_marker(pytest.mark.platform)
 
 
 @pytest.fixture

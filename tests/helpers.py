@@ -14,6 +14,8 @@ import simprune as sp
 
 ROOT = Path(__file__).parent.parent
 WINDOWS = sys.platform == "win32"
+#: Options of `start_python`, for a process that `press_ctrl_c` is to reach.
+OWN_CONSOLE = {"creationflags": subprocess.CREATE_NO_WINDOW} if WINDOWS else {}
 #: A program that outlasts any test.
 SLEEPER = [sys.executable, "-S", "-c", "import time; time.sleep(600)"]
 MEANS = [0.0, 0.4, 0.8, 1.2, 1.6]
@@ -93,9 +95,6 @@ def start_python(source, *arguments, **options):
     """A separate interpreter that can import these helpers."""
     prelude = f"import sys; sys.path.insert(0, {str(ROOT / 'tests')!r})\n"
     command = [sys.executable, "-c", prelude + textwrap.dedent(source), *map(str, arguments)]
-    if WINDOWS:
-        # A console of its own, for `press_ctrl_c`.
-        options["creationflags"] = subprocess.CREATE_NO_WINDOW
     return subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options)
 
 

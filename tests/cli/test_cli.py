@@ -50,7 +50,7 @@ def test_from_init_to_a_report(run, tmp_path):
     assert checked["decisions"]["cost"] == [[1]] * 15
     assert run("status --json")["replications"] == checked["total_replications"]
     run("report")
-    assert "servers=4" in (tmp_path / "study.html").read_text()
+    assert "servers=4" in (tmp_path / "study.html").read_text("utf-8")
     assert "exists already" in run("init", expect=1)
 
 
@@ -231,7 +231,7 @@ def test_a_built_in_model_as_the_simulator(run):
 )
 def test_a_mistake_gets_a_message_and_no_traceback(run, tmp_path, file, old, new, command, message):
     run("init")
-    (tmp_path / file).write_text((tmp_path / file).read_text().replace(old, new))
+    (tmp_path / file).write_text((tmp_path / file).read_text().replace(old, new), "utf-8")
     assert message in run(command, expect=1)
     assert message in run(f"{command} --json", expect=1)["error"]
 
@@ -262,8 +262,8 @@ def simulate(system, rng):
     print("from Python")
     sys.__stdout__.write("from the first stream\\n")
     os.write(1, b"from a descriptor\\n")
-    ctypes.CDLL(None).puts(b"from C")
-    subprocess.run(["echo", "from a program"])
+    ctypes.CDLL("ucrtbase" if os.name == "nt" else None).puts(b"from C")
+    subprocess.run("echo from a program", shell=True)
     return rng.normal(system, 0.01)
 """
 SMALL = """

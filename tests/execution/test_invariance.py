@@ -11,6 +11,7 @@ import simprune as sp
 from helpers import (
     CALLS,
     GRIDS,
+    OWN_CONSOLE,
     answer,
     assert_same_state,
     noisy,
@@ -120,7 +121,7 @@ def test_timeouts_and_interrupts_change_nothing(simulator):
 
 
 def test_ctrl_c_stops_an_endless_native_pass_and_leaves_the_study_usable():
-    process = start_python("""
+    source = """
         import warnings, simprune as sp
         warnings.simplefilter("ignore")
         def make(**options):
@@ -137,7 +138,8 @@ def test_ctrl_c_stops_an_endless_native_pass_and_leaves_the_study_usable():
         except KeyboardInterrupt:
             print(study.replications > 0, study.history[-1].complete)
         print(study.check({"y1": [-1e6, 1e6]}).decisions["y1"].tolist())
-    """)
+    """
+    process = start_python(source, **OWN_CONSOLE)
     process.stdout.readline()
     time.sleep(0.1)
     press_ctrl_c(process)

@@ -21,6 +21,7 @@ from helpers import (
     CONSTRAINTS,
     GRIDS,
     MEANS,
+    OWN_CONSOLE,
     answer,
     assert_same_state,
     die,
@@ -329,7 +330,7 @@ def test_no_worker_or_child_of_one_is_left_behind(stop, tmp_path):
         except KeyboardInterrupt:
             time.sleep(600)
     """
-    with start_python(source, tmp_path) as process:
+    with start_python(source, tmp_path, **OWN_CONSOLE) as process:
         try:
             wait_until(lambda: len(list(tmp_path.iterdir())) == 4)
             stop(process)

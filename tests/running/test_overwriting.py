@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import simprune as sp
-from helpers import GRIDS, small_study
+from helpers import GRIDS, WINDOWS, small_study
 from simprune._cli import main
 
 DESCRIPTION = """
@@ -44,7 +44,10 @@ def run(tmp_path, monkeypatch, capsys):
 def test_other_files_are_left_untouched(run, tmp_path, command, name):
     (tmp_path / "results.csv").write_text(RESULTS)
     (tmp_path / "page.html").write_text("<!doctype html><title>Notes</title>")
-    (tmp_path / "link").symlink_to("study.simprune")
+    if name == "link":
+        if WINDOWS:
+            pytest.skip("Windows keeps symbolic links for administrators, and Wine has none")
+        (tmp_path / "link").symlink_to("study.simprune")
     before = (tmp_path / name).read_bytes()
     code, message = run(f"{command} {name}")
     assert (code, name in message) == (1, True)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import simprune as sp
-from helpers import SLEEPER, WINDOWS, is_gone, press_ctrl_c, start_python, wait_until
+from helpers import OWN_CONSOLE, SLEEPER, WINDOWS, is_gone, press_ctrl_c, start_python, wait_until
 
 only_on_windows = pytest.mark.skipif(not WINDOWS, reason="only Windows does this")
 
@@ -149,7 +149,7 @@ def test_a_stopped_study_ends_the_program_with_its_child(tmp_path, workers, stop
             time.sleep(600)
     """
     stuck = f"import os{STARTS_A_CHILD}time.sleep(600)"
-    with start_python(source, stuck, workers, cwd=tmp_path) as process:
+    with start_python(source, stuck, workers, cwd=tmp_path, **OWN_CONSOLE) as process:
         try:
             wait_until(lambda: len(os.listdir(tmp_path)) >= 2)
             stop(process)

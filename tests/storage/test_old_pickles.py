@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import simprune as sp
-from helpers import CALLS, CONSTRAINTS, GRIDS, ROOT, answer, run_python, small_study
+from helpers import CALLS, CONSTRAINTS, GRIDS, ROOT, WINDOWS, answer, run_python, small_study
 
 PATH, SECOND = (ROOT / "tests" / f"pickles_v{each}" / "results.pickle" for each in (1, 2))
 
@@ -45,7 +45,9 @@ def test_what_the_second_release_added_loads_and_runs():
     assert "Incomplete" in repr(kept["incomplete"])
     assert estimate.to_frame()["reached"].all()
     assert "Estimated" in repr(estimate)
-    assert kept["command"](0.5, np.random.default_rng(1)) == {"a": 0.5}
+    # Windows has no program named echo.
+    if not WINDOWS:
+        assert kept["command"](0.5, np.random.default_rng(1)) == {"a": 0.5}
     assert kept["seed"] is sp.integer_seed
     recorded = small_study(kept["table"], systems=None)
     assert recorded.check({"a": 9}).feasible({"a": 9}).tolist() == [0, 1]

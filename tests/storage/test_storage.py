@@ -185,7 +185,7 @@ def test_missing_files_and_folders_are_named(tmp_path):
         sp.Study.open(tmp_path / "nowhere")
     with pytest.raises(sp.StudyFileError, match="folder exists"):
         small_study(path=tmp_path / "nowhere" / "study")
-    with pytest.raises(sp.StudyFileError, match="directory"):
+    with pytest.raises(sp.StudyFileError, match="Permission denied" if WINDOWS else "directory"):
         small_study(path=tmp_path)
 
 
@@ -326,6 +326,7 @@ def test_a_backup_does_not_let_a_second_writer_in(stored):
         assert study.check(GRIDS).complete
 
 
+@pytest.mark.skipif(WINDOWS, reason="there a backup does not drop the lock that keeps others out")
 def test_what_another_program_wrote_is_never_overwritten(stored):
     with small_study(path=stored) as study:
         shutil.copy(stored, stored.with_name("backup"))

@@ -95,8 +95,8 @@ def wine_environment():
         "WINEPREFIX": str(CACHE / "prefix"),
         "WINEDEBUG": "-all",
         # Wine would offer to download .NET and a browser, add to the desktop's menus, and wait
-        # in its debugger after a crash.
-        "WINEDLLOVERRIDES": "mscoree,mshtml,winemenubuilder.exe,winedbg.exe=",
+        # in its debugger after a crash. Its manager of drives makes each look at a file slow.
+        "WINEDLLOVERRIDES": "mscoree,mshtml,winemenubuilder.exe,winedbg.exe,mountmgr.sys=",
         # Windows then has the code page 1252, and Wine can name any file.
         "LC_ALL": "C.UTF-8",
         "PYTHONPYCACHEPREFIX": f"Z:{CACHE / 'bytecode'}",
@@ -134,7 +134,7 @@ def install_simprune():
 
 def test(arguments):
     command = ["wine", PYTHON / "python.exe", "-m", "pytest", "-o", f"cache_dir=Z:{CACHE}/pytest"]
-    command += [f"--ignore={name}" for name in LEFT_OUT]
+    command += ["-m", "not slow or platform", *(f"--ignore={name}" for name in LEFT_OUT)]
     # Python under Wine cannot use every kind of file as a standard stream, but it can use pipes.
     streams = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with subprocess.Popen(command + arguments, cwd=ROOT, env=wine_environment(), **streams) as wine:
