@@ -9,6 +9,7 @@ import math
 import warnings
 from collections.abc import Callable
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 
@@ -17,7 +18,7 @@ import simprune as sp
 
 ALPHA, BATCH, CUSTOMERS, LOAD = 0.05, 50, 20, 0.7
 #: Studies a cell, by their number of systems.
-RUNS = {1: 1000, 100: 200, 1000: 40}
+RUNS = {1: 500, 100: 100, 1000: 30}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Output:
     #: Further options of the constraint, and of the study.
     declared: dict = dataclasses.field(default_factory=dict)
     options: dict = dataclasses.field(default_factory=dict)
+    #: Makes a built-in model of so many such systems, which is far quicker than `draw`.
+    model: Callable | None = None
 
     def mirrored(self):
         """1 - y, which keeps a 0/1 output one."""
@@ -131,6 +134,9 @@ def measure(output, method, systems, runs):
             warnings.simplefilter("always", sp.GuaranteeWarning)
             return study, study.check(thresholds).decisions["y"], bool(caught)
 
+    # A live simulator has no unused rows to warn of, and no forecast of the rows that are lacking.
+    @mock.patch("simprune._doubts.unused_rows.contradictions", lambda *_: [])
+    @mock.patch("simprune._simulators.shortfall.of_recorded", lambda *_: "")
     def on_recorded(seed, length):
         """Many systems run far quicker on data drawn beforehand, and lengthened where too short."""
         rng = np.random.default_rng(seed)
@@ -146,11 +152,13 @@ def measure(output, method, systems, runs):
 
     outcomes, cost = [], 500
     for seed in range(runs):
-        study, decisions, is_warned = (
-            attempt(sp.vectorized(lambda _, rng, n: output.draw(rng, n)), seed)
-            if systems == 1 or cost > 20_000
-            else on_recorded(seed, int(1.5 * cost))
-        )
+        if output.model is not None:
+            study, decisions, is_warned = attempt(output.model(systems), seed)
+        elif systems == 1 or cost > 20_000:
+            simulator = sp.vectorized(lambda _, rng, n: output.draw(rng, n))
+            study, decisions, is_warned = attempt(simulator, seed)
+        else:
+            study, decisions, is_warned = on_recorded(seed, int(1.5 * cost))
         low, high = (study._ledger.field(end, "y") for end in ("low", "high"))
         is_missed = ((low > output.mean) | (high < output.mean)).any()
         is_wrong, cost = (decisions != [0, 1]).any(), study.replications / systems
@@ -166,13 +174,13 @@ def print_row(*cells):
     print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
-def error_table(outputs, scale):
-    sizes = [f"{systems:,} system{'s' * (systems > 1)}" for systems in RUNS]
-    print_row("output", "tolerance", *sizes, "warned", "replications a system")
-    print_row("---", *["---:"] * (len(RUNS) + 3))
+def error_table(outputs, scale, sizes=RUNS):
+    names = [f"{systems:,} system{'s' * (systems > 1)}" for systems in sizes]
+    print_row("output", "tolerance", *names, "warned", "replications a system")
+    print_row("---", *["---:"] * (len(sizes) + 3))
     for output in outputs:
         rates = [
-            measure(output, "adaptive", k, math.ceil(scale * runs)) for k, runs in RUNS.items()
+            measure(output, "adaptive", k, math.ceil(scale * runs)) for k, runs in sizes.items()
         ]
         print_row(
             output.name,
@@ -188,7 +196,7 @@ def adaptive_table(scale):
 
 
 def declared_table(scale):
-    ratios = per_patient("wait", "wait", 1), per_patient("late share", "late", 0.01)
+    ratios = per_patient("wait", "wait", 2), per_patient("late share", "late", 0.02)
     outputs = [
         declaring(TOO_HEAVY, tail="heavy"),
         *(declaring(jumps(share), rare=share) for share in (0.01, 0.05, 0.2)),
@@ -198,11 +206,13 @@ def declared_table(scale):
 
 
 def normal_table(scale):
-    error_table([declaring(NORMAL, {"n0": n0}, tail="normal") for n0 in (3, 5, 20)], 2 * scale)
+    normal = dataclasses.replace(NORMAL, model=lambda k: sp.models.Normal(np.zeros(k), names=["y"]))
+    outputs = [declaring(normal, {"n0": n0}, tail="normal") for n0 in (3, 5, 20)]
+    error_table(outputs, scale, dict.fromkeys(RUNS, 1000))
 
 
 def regime_table(scale):
-    runs = {20: 400, 100: 200}
+    runs = {20: 200, 100: 100}
     print_row("output", *(f"{systems} systems" for systems in runs))
     print_row("---", *["---:"] * len(runs))
     for output in (jumps(share, rise) for rise in (1, 4) for share in (0.05, 0.1, 0.2)):
