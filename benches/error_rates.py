@@ -17,8 +17,8 @@ import queues
 import simprune as sp
 
 ALPHA, BATCH, CUSTOMERS, LOAD = 0.05, 50, 20, 0.7
-#: Studies a cell, by their number of systems.
-RUNS = {1: 500, 100: 100, 1000: 30}
+#: Studies a cell, by their number of systems; and for outputs that take many replications.
+RUNS, FEWER_RUNS = {1: 2000, 100: 400, 1000: 100}, {1: 500, 100: 100, 1000: 30}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -121,7 +121,7 @@ METHODS = {
 }
 
 
-def measure(output, method, systems, runs):
+def measure(output, method, systems, runs, is_drawn_ahead=False):
     support = output.support if "support" in method else None
     constraints = [sp.AtMost("y", output.tolerance, support=support, **output.declared)]
     thresholds = {"y": [output.mean - output.tolerance, output.mean + output.tolerance]}
@@ -135,9 +135,9 @@ def measure(output, method, systems, runs):
             return study, study.check(thresholds).decisions["y"], bool(caught)
 
     # A live simulator has no unused rows to warn of, and no forecast of the rows that are lacking.
-    @mock.patch("simprune._doubts.unused_rows.contradictions", lambda *_: [])
-    @mock.patch("simprune._simulators.shortfall.of_recorded", lambda *_: "")
-    def on_recorded(seed, length):
+    @mock.patch("simprune._doubts.unused_rows.contradictions", return_value=[])
+    @mock.patch("simprune._simulators.shortfall.of_recorded", return_value="")
+    def on_recorded(seed, length, *_):
         """Many systems run far quicker on data drawn beforehand, and lengthened where too short."""
         rng = np.random.default_rng(seed)
         data = np.split(output.draw(rng, systems * length).astype(float), systems)
@@ -154,7 +154,7 @@ def measure(output, method, systems, runs):
     for seed in range(runs):
         if output.model is not None:
             study, decisions, is_warned = attempt(output.model(systems), seed)
-        elif systems == 1 or cost > 20_000:
+        elif systems == 1 or cost > 20_000 or not is_drawn_ahead:
             simulator = sp.vectorized(lambda _, rng, n: output.draw(rng, n))
             study, decisions, is_warned = attempt(simulator, seed)
         else:
@@ -174,41 +174,46 @@ def print_row(*cells):
     print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
-def error_table(outputs, scale, sizes=RUNS):
-    names = [f"{systems:,} system{'s' * (systems > 1)}" for systems in sizes]
-    print_row("output", "tolerance", *names, "warned", "replications a system")
-    print_row("---", *["---:"] * (len(sizes) + 3))
-    for output in outputs:
+def error_table(rows, scale, warnings_too=True):
+    """Each row is an output with its numbers of studies."""
+    names = [f"{systems:,} system{'s' * (systems > 1)}" for systems in RUNS]
+    print_row("output", "tolerance", *names, *["warned"] * warnings_too, "replications a system")
+    print_row("---", *["---:"] * (len(RUNS) + 2 + warnings_too))
+    for output, sizes in rows:
         rates = [
-            measure(output, "adaptive", k, math.ceil(scale * runs)) for k, runs in sizes.items()
+            measure(output, "adaptive", k, math.ceil(scale * runs), sizes is not RUNS)
+            for k, runs in sizes.items()
         ]
         print_row(
             output.name,
             output.tolerance,
             *(f"{share(each.wrong)}; {share(each.missed)}" for each in rates),
-            "; ".join(f"{each.warned:.0%}" for each in rates),
+            *["; ".join(f"{each.warned:.0%}" for each in rates)] * warnings_too,
             "; ".join(f"{each.replications:,.0f}" for each in rates),
         )
 
 
 def adaptive_table(scale):
-    error_table([*OUTPUTS, TOO_HEAVY, jumps(0.05), jumps(0.2)], scale)
+    error_table([(output, RUNS) for output in [*OUTPUTS, TOO_HEAVY]], scale, warnings_too=False)
 
 
 def declared_table(scale):
-    ratios = per_patient("wait", "wait", 2), per_patient("late share", "late", 0.02)
-    outputs = [
-        declaring(TOO_HEAVY, tail="heavy"),
-        *(declaring(jumps(share), rare=share) for share in (0.01, 0.05, 0.2)),
-        *(declaring(ratio, per="patients") for ratio in ratios),
+    fewest = {1: 150, 100: 30, 1000: 9}
+    rows = [
+        (declaring(TOO_HEAVY, tail="heavy"), FEWER_RUNS),
+        (declaring(jumps(0.01), rare=0.01), fewest),
+        *((declaring(jumps(share), rare=share), FEWER_RUNS) for share in (0.05, 0.2)),
+        (declaring(per_patient("wait", "wait", 2), per="patients"), FEWER_RUNS),
+        (declaring(per_patient("late share", "late", 0.02), per="patients"), fewest),
     ]
-    error_table(outputs, scale)
+    error_table(rows, scale)
 
 
 def normal_table(scale):
     normal = dataclasses.replace(NORMAL, model=lambda k: sp.models.Normal(np.zeros(k), names=["y"]))
-    outputs = [declaring(normal, {"n0": n0}, tail="normal") for n0 in (3, 5, 20)]
-    error_table(outputs, scale, dict.fromkeys(RUNS, 1000))
+    usual = {1: 1000, 100: 300, 1000: 200}
+    sizes = {3: dict.fromkeys(RUNS, 1000), 5: usual, 20: usual}
+    error_table([(declaring(normal, {"n0": n0}, tail="normal"), sizes[n0]) for n0 in sizes], scale)
 
 
 def regime_table(scale):
@@ -216,7 +221,9 @@ def regime_table(scale):
     print_row("output", *(f"{systems} systems" for systems in runs))
     print_row("---", *["---:"] * len(runs))
     for output in (jumps(share, rise) for rise in (1, 4) for share in (0.05, 0.1, 0.2)):
-        rates = [measure(output, "adaptive", k, math.ceil(scale * n)) for k, n in runs.items()]
+        rates = [
+            measure(output, "adaptive", k, math.ceil(scale * n), True) for k, n in runs.items()
+        ]
         print_row(output.name, *(f"{each.wrong:.1%}; {share(each.silent)}" for each in rates))
 
 
@@ -246,9 +253,14 @@ def warning_table(scale):
 
     print_row("problem", "share of studies", "studies")
     print_row("---", "---:", "---:")
+    for k, runs, outputs in ((1, 100, OUTPUTS), (100, 10, OUTPUTS[:7])):
+        runs = math.ceil(scale * runs)
+        warned = np.mean([measure(each, "adaptive", k, runs, True).warned for each in outputs])
+        name = f"the first {len(outputs)} outputs above are warned, at {k} system{'s' * (k > 1)}"
+        print_row(name, share(warned), f"{runs * len(outputs):,}")
     row(
         "the README's clinic is warned",
-        200,
+        100,
         warns("best", "cost", {"wait": 10, "late": 0.1}),
         simulator=sp.vectorized(queues.clinic),
         systems=sp.grid(nurses=range(1, 7), rooms=range(2, 9)),
@@ -260,7 +272,7 @@ def warning_table(scale):
     )
     row(
         "the Ciw example's queue is warned",
-        200,
+        100,
         warns("check", {"wait": [0.055, 0.2, 0.8]}),
         simulator=sp.vectorized(queues.counter),
         systems=[3, 4, 5, 6],
@@ -268,7 +280,7 @@ def warning_table(scale):
     )
     row(
         "the Optuna example's bakery is warned",
-        200,
+        100,
         warns("best", "profit", {"waste": 3}),
         simulator=sp.vectorized(bakery),
         systems=sp.grid(price=[3.5, 3.75, 4, 4.25], loaves=[36, 39, 42, 45]),
@@ -309,7 +321,7 @@ def paper_table(scale):
     print_row("---", *["---:"] * 5)
     for output in OUTPUTS:
         methods = list(METHODS)[1 : 4 if output.support else 3]
-        plain, *mended = (measure(output, each, 1, math.ceil(scale * 2000)) for each in methods)
+        plain, *mended = (measure(output, each, 1, math.ceil(scale * RUNS[1])) for each in methods)
         cells = [f"{share(each.wrong)}; {each.replications:,.0f}" for each in mended]
         print_row(
             output.name,
