@@ -38,7 +38,7 @@ def test_a_regime_of_other_systems_is_a_doubt_where_it_would_change_the_answer(k
     assert "too few runs here to exclude them (" in warning
     assert "rare=0.05 or less" in warning
     assert "reuse=" in warning
-    assert "too few runs here" in warning_of(study().best, "y")
+    assert "rare=" in warning_of(study().best, "y")
     for harmless in (-3, 9):
         assert "too few runs" not in warning_of(study().check, {"y": harmless * sign})
     assert not study(rare=0.05).check({"y": 2 * sign}).decisions["y"].any()
