@@ -1,6 +1,8 @@
 """A results file gives the clean file's numbers, or a message that names the cause."""
 
 import datetime
+import gzip
+import tracemalloc
 
 import numpy as np
 import openpyxl
@@ -182,3 +184,15 @@ def test_many_rows_are_read_to_the_bit(tmp_path):
     frame.to_csv(tmp_path / "many.csv", sep=";", decimal=",", index=False)
     study = sp.Study(sp.Recorded(tmp_path / "many.csv"), constraints=CONSTRAINTS)
     assert (study.observations(0, 0, len(values)) == values).all()
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_small_file_takes_little_memory(tmp_path, pack):
+    path = tmp_path / "results.csv"
+    path.write_bytes(pack(CLEAN.encode()))
+    tracemalloc.start()
+    try:
+        files.read_table(str(path), "system", files.ReadOptions())
+        assert tracemalloc.get_traced_memory()[1] < files.LARGEST_FILE / 4
+    finally:
+        tracemalloc.stop()

@@ -33,7 +33,7 @@ __all__ = ["FileTable", "ReadOptions", "read_table"]
 def read_table(path: str, key: str | None, options: ReadOptions) -> FileTable:
     try:
         with Path(path).expanduser().open("rb") as file:
-            content = file.read(LARGEST_FILE + 1)
+            content = _up_to_the_limit(file)
     except OSError as error:
         raise InvalidValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     if len(content) > LARGEST_FILE:
@@ -50,10 +50,18 @@ def read_table(path: str, key: str | None, options: ReadOptions) -> FileTable:
     return table
 
 
+def _up_to_the_limit(file: io.BufferedIOBase) -> bytes:
+    """In pieces, since Windows sets aside all the memory that one read might fill."""
+    content = io.BytesIO()
+    while content.tell() <= LARGEST_FILE and (piece := file.read(2**18)):
+        content.write(piece)
+    return content.getvalue()
+
+
 def _unpacked(content: bytes, path: str) -> bytes:
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
-            content = file.read(LARGEST_FILE + 1)
+            content = _up_to_the_limit(file)
     except (OSError, EOFError, zlib.error) as error:
         raise InvalidValueError(
             f"{path} is a damaged or incomplete gzip file ({error}). Make it again."
