@@ -3,8 +3,8 @@
 Run with `make bench`, or name the benchmarks to run: `python benches/speed.py normal inventory`.
 """
 
-import functools
 import ctypes
+import functools
 import subprocess
 import sys
 import tempfile

@@ -89,6 +89,8 @@ pub struct Settings {
     pub verdicts_follow_mean: bool,
     /// Whether there are intervals on the differences between systems too.
     pub paired: bool,
+    /// The systems are plans of a space, none of which was there from the start.
+    pub is_space: bool,
 }
 
 impl Settings {
@@ -106,6 +108,7 @@ impl Settings {
             split_by_threshold: false,
             verdicts_follow_mean: true,
             paired: false,
+            is_space: false,
         }
     }
 

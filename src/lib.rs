@@ -25,4 +25,5 @@ pub mod runs;
 pub mod self_check;
 pub mod simd;
 pub mod source;
+pub mod space;
 pub mod state;

@@ -3,6 +3,7 @@
 from . import _moved, adapters, models, plot, reference
 from ._asked.constraints import AtLeast, AtMost
 from ._asked.history import Step
+from ._asked.space import Space
 from ._asked.systems import grid
 from ._errors import (
     GuaranteeWarning,
@@ -49,6 +50,7 @@ __all__ = [
     "Selection",
     "SimpruneError",
     "SimulatorError",
+    "Space",
     "Step",
     "Study",
     "StudyFileError",

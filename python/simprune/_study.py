@@ -14,7 +14,7 @@ from ._asked.history import Step
 from ._asked.settings import Settings
 from ._doubts import diagnostics
 from ._errors import GuaranteeWarning, InvalidTypeError, warn
-from ._running import ask, growing, opening, recalling
+from ._running import ask, growing, opening, recalling, searching
 from ._running.call import Budget
 from ._running.cross_checking import cross_check
 from ._running.engine import Engine
@@ -28,6 +28,7 @@ from ._shown.results.cross_check import CrossCheck
 from ._shown.results.estimates import Estimate, Intervals, Replicated
 from ._shown.results.forecast import Forecast
 from ._shown.results.passes import Pass
+from ._shown.results.search_of_space import choice_of
 from ._shown.results.searches import Frontier, Selection
 from ._shown.snapshots import Standings, Trace
 from ._simulators import own_runs, shortfall
@@ -50,7 +51,8 @@ class Study:
     simulator: `f(system, rng)`, which runs one replication; a `vectorized` or `compiled`
         function; a `Command`; a model; `Recorded` data; or None, to `ask` and `tell`.
     constraints: `AtMost` and `AtLeast` objects.
-    systems: a sequence, a mapping of label to system, or a frame. Models bring their own.
+    systems: a sequence, a mapping of label to system, a frame, or a `Space` for `best` to search.
+        Models bring their own.
     bounds: "paper" for those of Zhou et al., which assume normal outputs; or "adaptive", which
         also serve skewed, tied and 0/1 outputs, and allow new systems and tolerances.
     alpha: the probability of any wrong decision.
@@ -238,7 +240,8 @@ class Study:
         by more than 2% of the best possible objective.
         """
         request = arguments.best(objective, limits, gap, self._settings)
-        return self._engine.answer(request, Budget.checked(max_replications, timeout), Choice._of)
+        budget, engine = Budget.checked(max_replications, timeout), self._engine
+        return engine.answer(request, budget, choice_of, searching.starter(engine, request))
 
     def compare(
         self,
@@ -505,7 +508,7 @@ class Study:
 
     @property
     def systems(self) -> Sequence[Any]:
-        """The systems; an index is a position here."""
+        """The systems; an index is a position here. Of a `Space`, the plans tried so far."""
         return self._ledger.systems.items
 
     @property

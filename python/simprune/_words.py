@@ -29,5 +29,15 @@ def spanned(counts: Ints, noun: str) -> str:
     return f"{least:,} to " * (least < most) + counted(most, noun)
 
 
-def joined(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+def series(names: Sequence[str]) -> str:
+    """As `joined`, with a gap in the middle of a long list."""
+    return joined(names) if len(names) < 5 else f"{names[0]}, {names[1]}, ... {names[-1]}"
+
+
+def shortlist(names: Sequence[str], word: str = "and") -> str:
+    """As `joined`, with no more than six."""
+    return joined(names if len(names) <= 6 else [*names[:5], f"{len(names) - 5:,} more"], word)
+
+
+def joined(names: Sequence[str], word: str = "and") -> str:
+    return f" {word} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

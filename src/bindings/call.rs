@@ -6,15 +6,16 @@ use super::lock;
 use super::outcome::Outcome;
 use super::runs::{Named, Store};
 use super::sources::NativeSource;
+use super::space::unless_raised;
 use crate::error::{Result, require};
 use crate::feed::Feeder;
 use crate::goal::Goal;
-use crate::goal::heat::Heat;
 use crate::models::recorded::Delivery;
 use crate::projection;
 use crate::run::Run;
 use crate::state::State;
 use numpy::PyArray1;
+use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering;
@@ -164,25 +165,48 @@ impl Call {
     /// Brings the goal up to date, and says where it stands.
     fn finish(&self, py: Python) -> PyResult<Outcome> {
         self.with(py, |state, run, _| {
-            Ok(py.detach(|| run.refresh(state).and_then(|()| Outcome::of(run, state)))?)
+            let outcome = py.detach(|| run.refresh(state).and_then(|()| Outcome::of(run, state)));
+            Ok(unless_raised(py, outcome)??)
         })
     }
 
     /// The best system so far, and the most by which another could beat it.
-    fn leader(&self, py: Python) -> Option<(u32, f64)> {
-        self.with(py, |state, run, _| {
+    fn leader(&self, py: Python) -> PyResult<Option<(u32, f64)>> {
+        let lead = self.with(py, |state, run, _| {
             let standing = py.detach(|| match &mut run.goal {
                 Goal::Queue(queue) => Some(queue.standing(state)),
                 Goal::Race(race) => Some(race.standing(state)),
+                Goal::Space(quest) => Some(quest.standing(state).0),
                 _ => None,
             })?;
             Some((standing.leader?, standing.regret))
-        })
+        });
+        unless_raised(py, lead)
     }
 
     /// What a later call with the same goal needs, to go on exactly as this one would.
-    fn unfinished(&self, py: Python) -> Option<Heat> {
-        self.with(py, |_, run, _| run.goal.heat().cloned())
+    fn unfinished(&self, py: Python) -> PyResult<Py<PyAny>> {
+        self.with(py, |_, run, _| match &run.goal {
+            Goal::Space(quest) => quest.place.clone().into_py_any(py),
+            goal => goal.heat().cloned().into_py_any(py),
+        })
+    }
+
+    /// If a round in a space is over, plans the next for `unfinished`. Returns whether there is one.
+    fn look_ahead(&self, py: Python) -> PyResult<bool> {
+        self.with(py, |state, run, _| {
+            if matches!(run.goal, Goal::Space(_)) {
+                run.refresh(state)?;
+            }
+            let (Goal::Space(quest), true) = (&run.goal, run.finished) else {
+                return Ok(false);
+            };
+            let mut next = quest.clone();
+            // What was planned while a known value failed must not be handed on.
+            let has_round = unless_raised(py, py.detach(|| next.look_ahead(state)))?;
+            run.goal = Goal::Space(next);
+            Ok(has_round)
+        })
     }
 
     #[getter]

@@ -1,5 +1,6 @@
 //! Descriptions of goals in the user's units, which become a [`Goal`] once there is a state.
 
+use super::space::ProblemSpec;
 use crate::design::Design;
 use crate::error::{Error, Result, require};
 use crate::goal::compare::{Compare, Measure};
@@ -8,9 +9,11 @@ use crate::goal::order::{Grids, Order};
 use crate::goal::queue::Queue;
 use crate::goal::race::Race;
 use crate::goal::search::{Aim, Search};
+use crate::goal::space::Place;
 use crate::goal::{Goal, Round};
 use crate::pairs::Pairs;
 use crate::rule::{Combination, Rule};
+use crate::space::problem::Plan;
 use crate::state::State;
 use pyo3::prelude::*;
 
@@ -22,6 +25,7 @@ enum Kind {
     Estimate(Vec<(usize, f64)>, bool),
     Best(usize, Combination, Option<f64>, Option<Heat>),
     Compare(u32, Vec<Measure>, Option<Heat>),
+    Space(ProblemSpec, Vec<Plan>, Place),
 }
 
 #[pyclass(frozen, name = "Goal", module = "simprune._kernel")]
@@ -77,6 +81,11 @@ impl GoalSpec {
         unfinished: Option<Heat>,
     ) -> Self {
         Self(Kind::Best(objective, limits, gap, unfinished))
+    }
+
+    #[staticmethod]
+    fn space(problem: ProblemSpec, plans: Vec<Plan>, unfinished: Option<Place>) -> Self {
+        Self(Kind::Space(problem, plans, unfinished.unwrap_or_default()))
     }
 
     #[staticmethod]
@@ -169,6 +178,9 @@ impl GoalSpec {
                     let aim = (objective, limits, gap);
                     Goal::Race(Race::new(aim, &systems, unfinished.clone(), pairs, state))
                 }
+            }
+            Kind::Space(problem, plans, place) => {
+                Goal::Space(problem.quest(plans, place.clone(), active, state)?)
             }
             &Kind::Compare(baseline, ref measures, ref unfinished) => {
                 measures

@@ -193,6 +193,23 @@ impl Kernel {
         )?))
     }
 
+    fn contradiction(
+        &self,
+        py: Python,
+        constraint: usize,
+        axes: Vec<(u32, bool)>,
+        trends: Vec<String>,
+        plans: Vec<Vec<u32>>,
+    ) -> PyResult<Option<(usize, usize)>> {
+        Ok(super::space::contradiction(
+            &self.state(py),
+            constraint,
+            &axes,
+            &trends,
+            plans,
+        )?)
+    }
+
     /// A paired study's goals read their pairs from `store`.
     #[pyo3(signature = (goal, active, budget, store=None))]
     fn start(

@@ -12,6 +12,7 @@ mod outcome;
 mod plain;
 mod runs;
 mod sources;
+mod space;
 
 use crate::design::Tail;
 use crate::error::{Error, Result};

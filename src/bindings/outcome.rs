@@ -4,6 +4,7 @@ use super::goals::mirrored;
 use crate::error::Result;
 use crate::goal::compare::{Contrast, Verdict};
 use crate::goal::search::{Group, Search};
+use crate::goal::space::Status;
 use crate::goal::{Goal, Standing};
 use crate::pairs::typical_saving;
 use crate::rule::Combination;
@@ -36,6 +37,8 @@ pub struct Outcome {
     compared: Vec<Compared>,
     /// The systems and constraints whose difference has left its own interval.
     contradicted: Vec<(u32, usize)>,
+    /// Whether the search of a space has stopped for want of memory.
+    has_overflowed: bool,
 }
 
 impl Outcome {
@@ -60,6 +63,13 @@ impl Outcome {
                 let contradicted = race.contradicted(state).into_iter();
                 outcome.contradicted = contradicted.map(|each| (each, race.objective)).collect();
                 outcome.choose(race.objective, race.standing(state), state);
+            }
+            Goal::Space(quest) => {
+                let (standing, status) = quest.standing(state);
+                outcome.complete = status == Status::Complete;
+                outcome.has_overflowed = status == Status::Overflowed;
+                outcome.contenders = Vec::from_iter(standing.leader);
+                outcome.choose(quest.objective, standing, state);
             }
             Goal::Compare(compare) => {
                 let founders = state.design.founders as u32;

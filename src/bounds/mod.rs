@@ -39,7 +39,11 @@ pub fn new(
             return Err(Error::Invalid(problem));
         }
         "adaptive" => {
-            let shares = adaptive::Shares::new(settings.founders, settings.share());
+            let shares = if settings.is_space {
+                adaptive::Shares::of_space(settings.share())
+            } else {
+                adaptive::Shares::new(settings.founders, settings.share())
+            };
             adaptive::new(shares, settings, own, backend)
         }
         other => return Err(Error::Invalid(format!("there are no {other:?} bounds"))),

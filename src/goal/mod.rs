@@ -8,6 +8,7 @@ mod paired;
 pub mod queue;
 pub mod race;
 pub mod search;
+pub mod space;
 
 use crate::error::Result;
 use crate::rule::{Rule, infeasible_count};
@@ -17,6 +18,7 @@ use heat::Heat;
 use queue::Queue;
 use race::Race;
 use search::Search;
+use space::Quest;
 
 /// A system, and the index of its rule in the round.
 #[derive(Debug, Clone, Copy)]
@@ -68,6 +70,8 @@ pub enum Goal {
     /// The best system, by a simulated objective.
     Race(Race),
     Compare(Compare),
+    /// One round of the search for the best plan of a space.
+    Space(Quest),
 }
 
 /// How far the search for the best system has come.
@@ -117,6 +121,7 @@ impl Goal {
             Self::Queue(queue) => Ok(queue.next_round(state)),
             Self::Race(race) => Ok(race.next_round(state)),
             Self::Compare(compare) => Ok(compare.next_round(state)),
+            Self::Space(quest) => Ok(quest.next_round()),
         }
     }
 
@@ -155,6 +160,7 @@ impl Goal {
             Self::Search(search) => search.candidates(),
             Self::Queue(queue) => queue.waiting(state).collect(),
             Self::Race(race) => race.systems.clone(),
+            Self::Space(quest) => (0..quest.plans.len() as u32).collect(),
             Self::Compare(compare) => [&compare.systems[..], &[compare.baseline]].concat(),
         }
     }

@@ -32,6 +32,7 @@ from .systems import Systems
 
 
 def check(thresholds: object, settings: Settings) -> Check:
+    settings.require_listed("check")
     lists = _threshold_lists(thresholds, settings)
     if not any(lists.values()):
         raise InvalidValueError(f"There are no thresholds to check. {_example(settings)}")
@@ -39,6 +40,7 @@ def check(thresholds: object, settings: Settings) -> Check:
 
 
 def tighten(grids: object, order: object, settings: Settings) -> Tighten:
+    settings.require_listed("tighten")
     if isinstance(order, str):
         order = _validate.choice(order, "order", ORDERS)
         return Tighten(_grids(grids, settings), order)
@@ -58,6 +60,7 @@ def tighten(grids: object, order: object, settings: Settings) -> Tighten:
 
 
 def frontier(grids: object, max_points: object, settings: Settings) -> Frontier:
+    settings.require_listed("frontier")
     limit = _validate.integer(max_points, "max_points", 1)
     return Frontier(_grids(grids, settings), limit)
 
@@ -147,6 +150,7 @@ def planned(
     settings: Settings,
 ) -> Request:
     """The request of the call that `plan` is asked about. An option that is None is not given."""
+    settings.require_listed("plan")
     owners = {
         "order": "tighten",
         "objective": "best",

@@ -1,6 +1,6 @@
 """Constraints on the means of a simulator's outputs, and on values that need no simulation."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar, Literal, TypeVar
 
@@ -25,6 +25,8 @@ class Constraint:
     tail: Literal["normal", "heavy"] | None = None
     rare: float | None = None
     per: str | None = None
+    improves_with: Iterable[str] | bool | None = None
+    worsens_with: Iterable[str] | bool | None = None
 
     _sign: ClassVar[int]
     _words: ClassVar[str]
@@ -56,6 +58,22 @@ class Constraint:
             object.__setattr__(self, option, checked())
         if self.known is not None and not callable(self.known):
             object.__setattr__(self, "known", self._checked_prices())
+        for option in ("improves_with", "worsens_with"):
+            object.__setattr__(self, option, self._checked_parameters(option))
+
+    def _checked_parameters(self, option: str) -> tuple[str, ...] | bool | None:
+        given = getattr(self, option)
+        if given is None or isinstance(given, bool):
+            return given or None
+        names = (
+            tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+        )
+        if not all(isinstance(name, str) for name in names):
+            raise InvalidTypeError(
+                f"{option}= of {self.name!r} must list parameters by name, such as ['nurses'], or "
+                f"be True for all, not {_validate.show(given)}."
+            )
+        return tuple(sorted(set(names))) or None
 
     def _checked_tolerance(self) -> float:
         if self.known is not None:
@@ -150,6 +168,9 @@ class AtMost(Constraint):
     `tail="normal"` says that the output is close to normal, as long-run averages are, so that a
     few runs can decide. `tail="heavy"`, the default with `per`, guards against a long tail.
     `rare=p` calls no system feasible before bad runs as rare as a share p would have shown.
+    `improves_with` names the parameters of a `Space` with which the mean never gets worse, and
+    `worsens_with` those with which it never gets better. True stands for all that are numbers, and
+    one that is in both has no effect on the mean. Listed systems make no use of either.
     """
 
     _sign = 1

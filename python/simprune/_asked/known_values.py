@@ -1,7 +1,7 @@
 """The values of the constraints that need no simulation."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -41,14 +41,21 @@ def known_values(
 
 
 def _value(constraint: Constraint, systems: Systems, index: int) -> float:
-    known, system = constraint.known, systems.items[index]
+    return known_value(constraint, systems.items[index], lambda: systems.describe(index))
+
+
+def known_value(
+    constraint: Constraint, system: Any, describe: Callable[[], str] | None = None
+) -> float:
+    known = constraint.known
     try:
         value = known(system) if callable(known) else _price(known or {}, system)
         return _validate.finite(value, "it")
     except Exception as error:
         raised = "" if isinstance(error, SimpruneError) else f"it raised {type(error).__name__}: "
+        which = describe() if describe else system
         raise InvalidValueError(
-            f"known= gives no {constraint.name!r} for {systems.describe(index)}: {raised}"
+            f"known= gives no {constraint.name!r} for {which}: {raised}"
             f"{str(error).rstrip('.')}. It must give a finite number for every system."
         ) from error
 

@@ -15,6 +15,7 @@ from .ancestry import Ancestry
 from .constraints import DIRECTIONS, AtLeast, Constraint
 from .known_values import LeftBehind
 from .simd import widest
+from .space import Space
 
 _FUNCTION = "function"
 #: The options that only the paper's bounds use, with their defaults.
@@ -41,6 +42,8 @@ class Settings:
     verdicts_follow_mean: bool = False
     #: Whether half of alpha goes to intervals on the differences between systems.
     paired: bool = False
+    #: Where the systems are the plans tried so far.
+    space: Space | None = None
 
     @classmethod
     def checked(cls, constraints: object, **given: Any) -> "Settings":
@@ -59,6 +62,7 @@ class Settings:
         ]
         paired = _validate.flag(given.get("paired", False), "paired")
         needs_adaptive += ["paired=True"] * paired
+        needs_adaptive += ["A Space"] * (given.get("space") is not None)
         if given["bounds"] is None:
             given["bounds"] = "adaptive" if needs_adaptive else "paper"
         given["n0"] = 20 if given["n0"] is None else given["n0"]
@@ -77,7 +81,14 @@ class Settings:
             bounds=_validate.choice(given["bounds"], "bounds", ["paper", "adaptive"]),
             founders=_validate.integer(given["founders"], "The number of systems", 1),
             verdicts_follow_mean=given.get("verdicts_follow_mean", True),
+            space=given.get("space"),
         )
+        if settings.space is not None and settings.crn:
+            raise InvalidValueError(
+                "The plans of a Space cannot share random numbers, since each is chosen in the "
+                "light of earlier runs. Leave out crn= and paired=; to compare a few plans in "
+                "pairs, list them in a study of their own."
+            )
         if needs_adaptive and settings.bounds == "paper":
             raise InvalidValueError(
                 f"{needs_adaptive[0]} needs adaptive bounds, and this study has bounds='paper'. "
@@ -136,6 +147,10 @@ class Settings:
         )
 
     @property
+    def directions(self) -> list[tuple[object, object]]:
+        return [(each.improves_with, each.worsens_with) for each in self.constraints]
+
+    @property
     def output_positions(self) -> list[int]:
         return [self.names.index(name) for name in self.output_names]
 
@@ -181,6 +196,13 @@ class Settings:
                 f"Make a study with bounds='adaptive'{other_way}."
             )
 
+    def require_listed(self, call: str) -> None:
+        if self.space is not None:
+            raise InvalidValueError(
+                f"{call} needs systems that are listed, and this study has a Space. Search it with "
+                "best, which takes gap= and max_replications=, or list the systems with sp.grid."
+            )
+
     def with_tolerances(self, tolerances: Mapping[str, float]) -> "Settings":
         constraints = tuple(
             dataclasses.replace(each, tolerance=tolerances.get(each.name, each.tolerance))
@@ -205,6 +227,7 @@ class Settings:
         options = {
             "common_random_numbers": self.crn,
             "split_by_threshold": self.split == "threshold",
+            "is_space": self.space is not None,
         }
         return {**self.to_plain(), **options, "constraints": constraints}
 
@@ -225,7 +248,8 @@ class Settings:
             for each in self.constraints
         ]
         ancestry = self.ancestry and vars(self.ancestry)
-        return {**self.__getstate__(), "constraints": constraints, "ancestry": ancestry}
+        parts = {"ancestry": ancestry, "space": self.space and self.space._to_plain()}
+        return {**self.__getstate__(), "constraints": constraints, **parts}
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "Settings":
@@ -234,8 +258,9 @@ class Settings:
             for each in plain["constraints"]
         ]
         constraints = [DIRECTIONS[each.pop("direction")](**each) for each in described]
+        space = plain.get("space") and Space._from_plain(plain["space"])
         settings = cls.checked(
-            **{"verdicts_follow_mean": False, **plain, "constraints": constraints}
+            **{"verdicts_follow_mean": False, **plain, "constraints": constraints, "space": space}
         )
         ancestry = plain.get("ancestry")
         return dataclasses.replace(settings, ancestry=Ancestry(**ancestry) if ancestry else None)

@@ -13,6 +13,9 @@ from simprune._errors import InvalidTypeError, InvalidValueError
 from simprune._types import Ints
 from simprune._validate import show
 
+#: A plan of a Space, by its place on each axis.
+Levels = tuple[int, ...]
+
 # Their dicts alone take 19 GB.
 _LARGEST_GRID = 10**8
 _KEPT_BEFORE_FORECAST = 200_000
@@ -32,7 +35,7 @@ def grid(
     # Lengths come first, since an axis can itself be too long to list.
     for part in [axes] if where is None else [{name: axes[name]} for name in axes]:
         grid_size(part)
-    levels = {name: _levels(values) for name, values in axes.items()}
+    levels = {name: values_of(values) for name, values in axes.items()}
     for name, values in levels.items():
         if not values:
             raise InvalidValueError(f"The axis {name!r} is empty. Give it at least one value.")
@@ -81,7 +84,7 @@ def _require_small(lengths: Mapping[str, int], systems: int) -> None:
         )
 
 
-def _levels(values: Any) -> list[Any]:
+def values_of(values: Any) -> list[Any]:
     if isinstance(values, str | bytes) or not np.iterable(values):
         values = [values]
     return [value.item() if isinstance(value, np.generic) else value for value in values]
@@ -95,6 +98,8 @@ def is_frame(value: object) -> bool:
 class Systems:
     items: Sequence[Any]
     labels: Sequence[Any] | None = None
+    #: Where they are plans of a Space.
+    levels: Sequence[Levels] | None = None
 
     @classmethod
     def of(cls, given: Any) -> "Systems":

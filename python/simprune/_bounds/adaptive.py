@@ -14,7 +14,7 @@ from simprune._asked.settings import Settings
 from simprune._kernel import GUARD_ENDS
 from simprune._state.ledger import Ledger
 from simprune._types import Bools
-from simprune._words import amount, joined
+from simprune._words import amount, joined, series
 
 from . import tails
 from .base import Bounds, Flag, Observe, mirrored_supports
@@ -103,10 +103,11 @@ class Adaptive(Bounds):
         names: dict[str, list[str]] = {}
         for each in unproved:
             shape = "normal" if each.tail == "normal" else usual
-            shape = f"normal together with {each.per}" if each.per else shape
+            per = each.per if len(settings.denominators) < 3 else "their denominators"
+            shape = f"normal together with {per}" if each.per else shape
             names.setdefault(shape, []).append(each.name)
         conditions = [
-            f"{joined(each)} {'are' if each[1:] else 'is'} {shape}" for shape, each in names.items()
+            f"{series(each)} {'are' if each[1:] else 'is'} {shape}" for shape, each in names.items()
         ]
         measured = ["skewed outputs"] * any(each.tail != "normal" for each in unproved) + [
             f"bad runs of {each.name} as rare as {amount(100 * each.rare)}%"
@@ -140,7 +141,7 @@ class Adaptive(Bounds):
 def _setup(settings: Settings) -> reference.AdaptiveSetup:
     outputs = list(enumerate(settings.outputs))
     return reference.AdaptiveSetup(
-        k=settings.founders,
+        k=0 if settings.space else settings.founders,
         epsilon=[each.tolerance for each in settings.outputs],
         alpha=settings.alpha,
         n0=settings.n0,

@@ -14,6 +14,9 @@ _TERMS = [
     (r"Call study\.restore\(\)", "Run `simprune restore`"),
     (r"call study\.exclude\(\[(\d+)\]\)", r"run `simprune exclude --system \1`"),
     (r"\bgap=0\b", "--gap 0"),
+    (r"\bgap=(?![\w])", "--gap"),
+    (r"\bmax_replications=(?![\w])", "--max-replications"),
+    (r"\bsp\.grid\b", "[systems.grid]"),
     (r"study\.replicate\(\)", "`simprune replicate`"),
     (r"replicate\((\d+)\)", r"`simprune replicate -n \1`"),
     (r"\breuse=(['\"].*?['\"])", r"reuse = \1 under [study]"),
@@ -33,7 +36,10 @@ _TERMS = [
     (r"(?s)^.*\\xa0.*", r"\g<0> (\\xa0 is a non-breaking space; type a plain one instead.)"),
     (r"\b(bounds|split|over_steps|tail)='(\w+)'", r'\1 = "\2"'),
     (r"\b(crn|paired|verify)=(True|False)", lambda found: f"{found[1]} = {found[2].lower()}"),
-    (r"\b(known|batch|support|fixed|workers|per|rare|reuse)=(?![\w'(\[{-])", r"`\1`"),
+    (
+        r"\b(known|batch|support|fixed|workers|per|rare|reuse|improves_with|worsens_with)=(?![\w'(\[{-])",
+        r"`\1`",
+    ),
     (r"\b([Rr]epeat the|same|This) call\b", r"\1 command"),
 ]
 

@@ -14,6 +14,7 @@ from typing import Any
 
 from simprune import _validate, models
 from simprune._asked.constraints import DIRECTIONS, Constraint
+from simprune._asked.space import Space
 from simprune._asked.systems import grid, grid_size
 from simprune._errors import InvalidValueError
 from simprune._running.adding import in_stored_order
@@ -96,7 +97,7 @@ class Description:
     def study(self, workers: int | None = None) -> Study:
         options = self._options if workers is None else {**self._options, "workers": workers}
         simulator, systems = self._simulator(), self._systems()
-        if self.study_path.exists():
+        if self.study_path.exists() and not isinstance(systems, Space):
             simulator, systems = in_stored_order(simulator, systems, self.study_path)
         return Study(
             simulator,
@@ -201,15 +202,18 @@ class Description:
     def _systems(self) -> Any:
         if "systems" not in self._tables:
             return None
-        table = self._table(self._tables["systems"], "[systems]", ["grid", "list", "named"])
-        if len(table) != 1 or not isinstance(table.get("grid", {}), dict):
+        table = self._table(
+            self._tables["systems"], "[systems]", ["grid", "space", "list", "named"]
+        )
+        kind = next((key for key in ("grid", "space") if key in table), None)
+        if len(table) != 1 or (kind and not isinstance(table[kind], dict)):
             raise InvalidValueError(
-                f"{self.path}: [systems] needs one of grid (a table of axes), list and named."
+                f"{self.path}: [systems] needs one of grid or space (a table of axes), list "
+                "and named."
             )
-        if "grid" in table:
-            return grid(
-                **{axis: self._values(values, axis) for axis, values in table["grid"].items()}
-            )
+        if kind:
+            axes = {axis: self._values(values, axis) for axis, values in table[kind].items()}
+            return grid(**axes) if kind == "grid" else Space(**axes)
         return table.get("list", table.get("named"))
 
     def _simulator(self) -> object:

@@ -13,7 +13,7 @@ from simprune._state.ledger import Ledger
 from simprune._state.verdicts import INFEASIBLE, Verdicts
 from simprune._types import Bools, Ints
 
-from . import simulator_doubts
+from . import false_directions, simulator_doubts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,7 +52,12 @@ def doubts(ledger: Ledger, among: Bools | None = None, stakes: Stakes | None = N
         for kind, name, systems, remedy in flagged
         if (chosen := systems if among is None else systems & among).any()
     ]
-    return sorted(found, key=lambda doubt: list(kinds).index(doubt.kind))
+    names = {*stakes.thresholds, *stakes.estimated} if stakes else ledger.settings.names
+    against = [
+        Doubt(false_directions.KIND, name, np.array(sorted(pair)), meaning, remedy)
+        for name, pair, meaning, remedy in false_directions.contradictions(ledger, names)
+    ]
+    return against + sorted(found, key=lambda doubt: list(kinds).index(doubt.kind))
 
 
 def _bearing_on(stakes: Stakes, flags: list[Flag], ledger: Ledger) -> list[Flag]:

@@ -134,7 +134,7 @@ class Claims:
     def _piece_size(self, system: int, spare: int) -> int:
         claimed = int(self._claimed[system])
         if claimed < self._first_stage:
-            return self._first_stage - claimed
+            return min(self._first_stage - claimed, spare)
         return min(spare // 4, claimed // 8)
 
     def _claim(self, system: int, most: int) -> Piece | None:

@@ -20,7 +20,7 @@ from simprune._state.runs import Rows
 
 from . import isolation, shipping, worker
 from .child import Child, end
-from .worker import Outcome, Overran, Piece, WorkerDied
+from .worker import Errand, Outcome, Overran, Piece, WorkerDied
 
 Pending = Future[Outcome | None]
 
@@ -46,7 +46,8 @@ class Pool(ABC):
     #: The simulator as it was sent to the workers, if it had to be.
     payload = b""
 
-    def __init__(self) -> None:
+    def __init__(self, simulator: PythonSimulator) -> None:
+        self._simulator = simulator
         #: Oldest first. What one call leaves under way, the next takes over.
         self.running: dict[Pending, Task] = {}
         self.finished: queue.SimpleQueue[Pending] = queue.SimpleQueue()
@@ -68,7 +69,7 @@ class Pool(ABC):
 
     def _started(self, pieces: Sequence[Piece], seconds: float) -> Pending:
         try:
-            return self._start(pieces, seconds)
+            return self._start(pieces if self.is_here else Errand(pieces, self._simulator), seconds)
         except (RuntimeError, OSError) as error:
             raise _executor_failed(error) from error
 
@@ -129,8 +130,8 @@ class ThreadPool(Pool):
     is_here = True
 
     def __init__(self, simulator: PythonSimulator, executor: Executor, size: int) -> None:
-        super().__init__()
-        self._simulator, self._executor, self._size = simulator, executor, size
+        super().__init__(simulator)
+        self._executor, self._size = executor, size
 
     def capacity(self) -> int:
         return self._size
@@ -145,7 +146,7 @@ class ExecutorPool(Pool):
     def __init__(
         self, simulator: PythonSimulator, executor: Executor, size: int, limit: float | None
     ) -> None:
-        super().__init__()
+        super().__init__(simulator)
         self.payload, self._token = shipping.pack(simulator), uuid.uuid4().hex
         self._executor, self._size, self.limit = executor, size, limit
         self._copies_due = size
@@ -204,7 +205,7 @@ class ProcessPool(Pool):
     def __init__(
         self, simulator: PythonSimulator, size: int, limit: float | None, vary_hashes: bool = False
     ) -> None:
-        super().__init__()
+        super().__init__(simulator)
         self.payload, self._size, self.limit = shipping.pack(simulator), size, limit
         self._vary_hashes = vary_hashes
         self._children: set[Child] = set()

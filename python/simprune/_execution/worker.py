@@ -39,6 +39,14 @@ class Piece(NamedTuple):
     stop: int
 
 
+class Errand(list[Piece]):
+    """Pieces, with the plans of a Space that they are of."""
+
+    def __init__(self, pieces: Sequence[Piece], simulator: PythonSimulator) -> None:
+        super().__init__(pieces)
+        self.plans = simulator.plans(piece.system for piece in pieces)
+
+
 @dataclass
 class Failure:
     """A SimulatorError in a form that survives the way back, whatever its cause."""
@@ -95,6 +103,8 @@ def run(
 ) -> Outcome:
     """Runs the pieces in order, and hands back early if they take much longer than expected."""
     began, outcome, streams = time.perf_counter(), Outcome(), simulator.streams()
+    if isinstance(pieces, Errand):
+        simulator.learn(pieces.plans)
     runs, done = RunStore(simulator.settings.columns), []
     with interrupts.watching():
         for system, start, stop in pieces:

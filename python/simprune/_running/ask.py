@@ -65,6 +65,13 @@ def _wanted(ledger: Ledger) -> Iterator[tuple[int, Ints]]:
         waiting = consume_held(run, ledger.runs, np.ones_like(ledger.active))
     except FrontierTooLarge:
         return
+    if isinstance(request, Best) and (plans := ledger.systems.levels) is not None:
+        # The next round hangs on this one, so this one is asked for whole.
+        ends = {tuple(leg["plan"]): leg["count"] for leg in ledger.legs(request)}
+        for system in waiting.tolist():
+            wanted = range(kernel.count(system), ends[plans[system]])
+            yield from _lacking(ledger, system, wanted[: _MOST_ROWS // len(waiting) + 1])
+        return
     if isinstance(request, Best | Compare) and len(waiting):
         # It takes small steps and few systems at a time, so the forecast uses all that is told.
         held_up = kernel.counts()
@@ -86,8 +93,12 @@ def _wanted(ledger: Ledger) -> Iterator[tuple[int, Ints]]:
     sizes = np.ceil(sizes * min(1.0, _MOST_ROWS / max(sizes.sum(), 1)))
     for system in np.flatnonzero(sizes).tolist():
         wanted = range(counts[system], int(counts[system] + sizes[system]))
-        if gaps := ledger.runs.lacking(system, wanted):
-            yield system, np.concatenate([np.arange(gap.start, gap.stop) for gap in gaps])
+        yield from _lacking(ledger, system, wanted)
+
+
+def _lacking(ledger: Ledger, system: int, wanted: range) -> Iterator[tuple[int, Ints]]:
+    if gaps := ledger.runs.lacking(system, wanted):
+        yield system, np.concatenate([np.arange(gap.start, gap.stop) for gap in gaps])
 
 
 def _consume_all(ledger: Ledger, kernel: Kernel) -> None:

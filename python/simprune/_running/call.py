@@ -56,13 +56,20 @@ class Call:
         run: Run,
         execution: Execution,
         watcher: Watcher,
+        next_round: Callable[[Run], Run | None] = lambda _: None,
     ) -> None:
+        """`next_round` gives the run that follows one which can do no more, if there is any."""
+        self._next_round = next_round
         self._name, self._ledger, self._run, self._execution = name, ledger, run, execution
         self._watcher = watcher
         self._began, self._total_before = perf_counter(), ledger.kernel.total
         self._has_warned_of_length = self._has_warned_early = False
         self.complete = False
         self.parallelism = 1
+
+    @property
+    def latest(self) -> Run:
+        return self._run
 
     @property
     def replications(self) -> int:
@@ -102,16 +109,23 @@ class Call:
             (Throttle(_EARLY_SECONDS, share=0.01, delay=_EARLY_SECONDS), self._warn_early),
         ]
 
+        runner: Runner = self._execution.runner(self._ledger, self._run)
+
         def repeat(step: Callable[[], bool]) -> None:
             while step():
                 for throttle, chore in chores:
                     throttle.run_if_due(chore)
 
         def advance() -> bool:
-            left = seconds - self.seconds
-            return left > 0 and runner.advance(min(left, _SLICE_SECONDS))
+            nonlocal runner
+            if (left := seconds - self.seconds) <= 0:
+                return False
+            if runner.advance(min(left, _SLICE_SECONDS)):
+                return True
+            if (following := self._next_round(self._run)) is not None:
+                self._run, runner = following, self._execution.runner(self._ledger, following)
+            return following is not None
 
-        runner: Runner = self._execution.runner(self._ledger, self._run)
         try:
             try:
                 repeat(advance)

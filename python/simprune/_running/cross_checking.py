@@ -19,6 +19,8 @@ from simprune._state.ledger import Ledger
 from simprune._state.verdicts import INFEASIBLE, OPEN, Verdicts
 from simprune._types import Floats
 
+from . import certificates
+
 #: `Study.observations`.
 _Observations = Callable[[int, int, int], Floats]
 _Request = TypeVar("_Request", bound=Request)
@@ -42,6 +44,8 @@ def cross_check(
         for index in indices
         for difference in comparison.differences(index)
     )
+    if ledger.settings.space is not None and (request := comparison.last(Best)) is not None:
+        differences += tuple(certificates.differences(ledger, request))
     return len(indices), comparison.decisions, differences
 
 
@@ -159,8 +163,12 @@ class _Replay:
     def _last_choice(self) -> tuple[Best, int, float] | None:
         """The last `best` on a simulated objective: its request, its answer, and the most by
         which another system may beat that."""
-        request = self._last(Best)
-        if request is None or request.objective not in self._settings.output_names:
+        request = self.last(Best)
+        if (
+            request is None
+            or self._settings.space
+            or request.objective not in self._settings.output_names
+        ):
             return None
         outcome = self._ledger.start(request).finish()
         if not outcome.complete or outcome.leader is None or not self._has_state(outcome.leader):
@@ -181,7 +189,7 @@ class _Replay:
 
     def _last_comparison(self) -> tuple[int, dict[tuple[int, str], tuple[float, float]]] | None:
         """The baseline, and the intervals of the differences from it by system and constraint."""
-        if (request := self._last(Compare)) is None or not self._has_state(request.baseline):
+        if (request := self.last(Compare)) is None or not self._has_state(request.baseline):
             return None
         rows, names = self._ledger.start(request).finish().compared, self._settings.names
         return request.baseline, {(row[0], names[row[1]]): (row[3], row[4]) for row in rows}
@@ -208,6 +216,6 @@ class _Replay:
     def _has_state(self, index: int) -> bool:
         return self._ledger.kernel.count(index) >= self._settings.first_stage
 
-    def _last(self, kind: type[_Request]) -> _Request | None:
+    def last(self, kind: type[_Request]) -> _Request | None:
         asked = map(request_of, reversed(self._ledger.calls()))
         return next((each for each in asked if isinstance(each, kind)), None)

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from time import perf_counter
@@ -19,7 +20,7 @@ from simprune._errors import (
     warn,
 )
 from simprune._execution import Execution
-from simprune._kernel import Outcome
+from simprune._kernel import Outcome, Run
 from simprune._simulators import interrupts
 from simprune._simulators.base import Simulator, acceptable
 from simprune._simulators.external import stand_in
@@ -38,6 +39,7 @@ from .spot_checks import SpotChecks
 
 _Request = TypeVar("_Request", bound=Request)
 _Result = TypeVar("_Result")
+_Start = Callable[[int | None], Run]
 
 
 class Engine:
@@ -140,6 +142,8 @@ class Engine:
 
     def save(self) -> None:
         if self.file is not None:
+            if self.ledger.settings.space and len(self.ledger.systems) > self.file.header.count:
+                self.file.header = self.file.header.grown_to(self.header())
             self.file.save(self.ledger)
 
     def answer(
@@ -147,13 +151,17 @@ class Engine:
         request: _Request,
         budget: Budget,
         present: Callable[[Ledger, _Request, Context, Outcome], _Result],
+        start: _Start | None = None,
     ) -> _Result:
-        """`present` makes the result, before any other call can change the state."""
+        """`present` makes the result, before any other call can change the state. `start` starts
+        on the request, where that takes more than the ledger can do."""
         ledger = self.ledger
         with self.changing():
             at_hand = self.simulator.at_hand(ledger) if ledger.settings.ancestry else None
             before = ledger.kernel.counts()
-            outcome = self._work_on(request, budget, before)
+            outcome = self._work_on(
+                request, budget, before, start or functools.partial(ledger.start, request)
+            )
             self.note_data_doubts()
             for system, position in outcome.contradicted:
                 known = ledger.findings.contradicted_pairs.setdefault(
@@ -183,7 +191,9 @@ class Engine:
     def _use_of_runs(self, request: Request, before: Ints, at_hand: Ints | None) -> str:
         """Of runs that were there before the call. `at_hand` has them, in a study that reuses."""
         ledger, counts = self.ledger, self.ledger.kernel.counts()
-        if at_hand is not None and (reused := int((np.minimum(counts, at_hand) - before).sum())):
+        if at_hand is not None and (
+            reused := int((np.minimum(counts[: len(before)], at_hand) - before).sum())
+        ):
             return f"Of those, {reused:,} had been run before."
         if ledger.supply.is_recorded and ledger.history[-1].complete:
             scope = ledger.scope(request)
@@ -195,21 +205,38 @@ class Engine:
                 )
         return ""
 
-    def _work_on(self, request: Request, budget: Budget, counts: Ints) -> Outcome:
+    def _work_on(self, request: Request, budget: Budget, counts: Ints, start: _Start) -> Outcome:
         ledger, checks = self.ledger, self.spot_checks
         if checks:
             with self.simulating(lambda: checks.tried):
                 checks.before_call(budget.seconds)
         deadline = perf_counter() + budget.seconds
-        run = ledger.start(request, budget.replications)
-        call = Call(request.call, ledger, run, self.execution, self.watch())
+
+        def next_round(run: Run) -> Run | None:
+            if not run.look_ahead():
+                return None
+            ledger.hand_on(request, run)
+            return start(run.remaining)
+
+        def sampled() -> Ints:
+            now = ledger.kernel.counts()
+            return np.flatnonzero(now != np.pad(counts, (0, len(now) - len(counts))))
+
+        call = Call(
+            request.call,
+            ledger,
+            start(budget.replications),
+            self.execution,
+            self.watch(),
+            next_round,
+        )
 
         def take_note() -> None:
             cost = {"replications": call.replications, "seconds": call.seconds}
             ledger.history[-1] = ledger.step(
                 request.call, **vars(request), complete=call.complete, **cost
             )
-            ledger.hand_on(request, run)
+            ledger.hand_on(request, call.latest)
 
         def checkpoint() -> None:
             take_note()
@@ -217,7 +244,7 @@ class Engine:
 
         ledger.history.append(ledger.step(request.call, **vars(request), complete=False))
         try:
-            with self.simulating(lambda: np.flatnonzero(ledger.kernel.counts() != counts)):
+            with self.simulating(sampled):
                 outcome = call.run(deadline - perf_counter(), checkpoint)
         except SimulatorError as error:
             ledger.findings.has_failed |= error.system is not None

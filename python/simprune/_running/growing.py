@@ -12,13 +12,19 @@ from simprune._simulators.external import stand_in
 from simprune._simulators.python import PythonSimulator
 from simprune._storage import StudyFile
 
-from . import adding, resuming
+from . import adding, resuming, searching
 from .engine import Engine
 
 
 def add(engine: Engine, given: object) -> list[int]:
     ledger, file = engine.ledger, engine.source
     ledger.settings.require_open_ended("Adding systems")
+    if (space := ledger.settings.space) is not None:
+        with engine.changing():
+            first, indices = len(ledger.systems), searching.add(engine, space._levels_of(given))
+            ledger.active[indices] = True
+            note_added(engine, file, first)
+        return indices
     with engine.changing():
         first, shelved = len(ledger.systems), file.header if file and ledger.shelf else None
         columns = ledger.settings.columns

@@ -2,17 +2,21 @@
 
 import contextlib
 import dataclasses
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from simprune import _simulators
+from simprune._asked import trends
 from simprune._asked.settings import Settings
+from simprune._asked.space import Space
+from simprune._asked.systems import Systems
 from simprune._errors import InvalidValueError
 from simprune._simulators.base import Model
 from simprune._simulators.recorded import Recorded
 from simprune._state.ledger import TOLD, Ledger
 from simprune._storage import Header, StudyFile, checked_path
+from simprune._validate import show
 
 from . import adding, growing, resuming
 from .engine import Engine
@@ -28,8 +32,12 @@ def start(
     **running: Any,
 ) -> Engine:
     """A new study, or the one at `path` if it is the same."""
-    candidates = _simulators.systems_for(simulator, systems)
-    settings = Settings.checked(**options, founders=len(candidates))
+    if isinstance(systems, Space):
+        settings = Settings.checked(**options, founders=1, space=systems)
+        candidates = systems._systems([trends.first_plan(settings.constraints, systems)])
+    else:
+        candidates = _simulators.systems_for(simulator, systems)
+        settings = Settings.checked(**options, founders=len(candidates))
     if settings.is_open_ended:
         candidates = adding.detached(candidates)
     place = None if path is None else checked_path(path)
@@ -39,6 +47,8 @@ def start(
         settings = dataclasses.replace(settings, seed=earlier.settings.seed)
     # A model's runs are made again at no cost, and recorded ones are at hand.
     donor = None if isinstance(simulator, Model) else donor
+    if settings.space is not None:
+        candidates = _first_plans(simulator, settings.space, candidates, file, donor)
     if file is not None:
         stored = file.header.settings
         settings = dataclasses.replace(
@@ -69,6 +79,29 @@ def start(
         header = engine.header()
         _attach(engine, file or StudyFile.create(place, header, ledger), header, is_new=not file)
     return engine
+
+
+def _first_plans(
+    simulator: object, space: Space, first: Systems, file: StudyFile | None, donor: Donor | None
+) -> Systems:
+    """The plans tried so far: by this study, or by the one whose runs it reuses."""
+    if isinstance(simulator, Model):
+        raise InvalidValueError(
+            f"{type(simulator).__name__} brings its own systems, so it cannot run the plans of a "
+            "Space. Leave systems out, or search with a function, a command, or ask and tell."
+        )
+    if file is not None:
+        return _stored_plans(space, file)
+    return space._systems(
+        dict.fromkeys([*(donor.plans_in(space) if donor else ()), *(first.levels or ())])
+    )
+
+
+def _stored_plans(given: object, file: StudyFile) -> Systems:
+    stored = file.header.settings.space
+    if not isinstance(given, Space) or given != stored:
+        raise file.mismatch(f"it had {stored or 'a list'} and now has {show(given)}")
+    return given._systems(file.header.encoded_systems["levels"])
 
 
 def _donor(reuse: object, file: StudyFile | None) -> Donor | None:
@@ -102,7 +135,11 @@ def open_file(
         with contextlib.closing(file.database):
             return Engine(None, None, file.load(), running)
     has_own = isinstance(simulator, Model) and len(simulator._systems()) != stored.count
-    if are_given := systems is not None or has_own:
+    settings, are_given = stored.settings, systems is not None or has_own
+    if are_given and (settings.space or isinstance(systems, Space)):
+        candidates = _stored_plans(systems, file)
+        settings = dataclasses.replace(settings, space=cast(Space, systems))
+    elif are_given:
         candidates = _simulators.systems_for(simulator, systems)
     elif simulator is None or isinstance(simulator, Model) or stored.can_rebuild_systems:
         candidates = stored.systems()
@@ -111,7 +148,6 @@ def open_file(
             f"The systems of {path} are objects, which a study file describes but cannot "
             "rebuild. Pass them again: Study.open(path, simulator, systems=...)."
         )
-    settings = stored.settings
     bound = None if simulator is None else _simulators.bind(simulator, candidates, settings)
     further = _simulators.known_for(simulator, settings.constraints, candidates, stored.count)
     known = {

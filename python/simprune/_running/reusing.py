@@ -8,7 +8,8 @@ import numpy as np
 
 from simprune._asked.ancestry import Ancestry
 from simprune._asked.settings import Settings
-from simprune._asked.systems import Systems
+from simprune._asked.space import Space
+from simprune._asked.systems import Levels, Systems
 from simprune._errors import StudyMismatchError, warn
 from simprune._simulators.base import acceptable
 from simprune._simulators.python import PlainSimulator
@@ -51,6 +52,11 @@ class Donor:
                 f"and this one is {kind!r}, which has other random numbers. Give the earlier "
                 "simulator, or leave out reuse=."
             )
+
+    def plans_in(self, space: Space) -> list[Levels]:
+        """Those of its systems that have runs and lie in the space."""
+        found = (space._find(self._ledger.systems.items[each]) for each in self._ledger.used())
+        return [levels for levels in found if levels is not None]
 
     def with_streams(self, settings: Settings, systems: Systems, first: int = 0) -> Settings:
         """Finds the equals of the systems from `first` on, and gives each its earlier stream."""

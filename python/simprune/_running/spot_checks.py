@@ -14,7 +14,7 @@ import numpy as np
 
 from simprune._asked.history import request_of
 from simprune._doubts import simulator_doubts as doubts
-from simprune._errors import StudyMismatchError
+from simprune._errors import InvalidValueError, StudyMismatchError
 from simprune._execution import Execution, Replayed
 from simprune._kernel import FrontierTooLarge, Outcome
 from simprune._simulators.python import PythonSimulator
@@ -55,7 +55,7 @@ class SpotChecks:
         """The systems from `first` on have just been given runs from that file."""
         ledger, chosen = self._ledger, self._witnesses(first)
         if not first and (calls := ledger.calls()):
-            with contextlib.suppress(FrontierTooLarge):
+            with contextlib.suppress(FrontierTooLarge, InvalidValueError):
                 self._answer = answer_of(ledger.start(request_of(calls[-1]), 0).finish())
         witnesses = chosen.suspected(suspects) + chosen.of(self._answer, _MOST_WITNESSES, True)
         others = (each for each in chosen.spread() if each not in self._answer)

@@ -22,10 +22,11 @@ from .results import wording
 from .results.base import Result
 from .results.choice import Choice
 from .results.passes import Pass
+from .results.search_of_space import choice_of
 from .results.searches import Frontier, Selection
 
 _RESULTS: Mapping[str, Callable[..., Result]] = {
-    "best": Choice._of,
+    "best": choice_of,
     "tighten": Selection._of,
     "frontier": Frontier._of,
     "check": Pass._of,

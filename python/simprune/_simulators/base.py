@@ -55,6 +55,10 @@ class Simulator(ABC):
         """The same, with the kernel's columns alone."""
         return self.rows(system, start, count).values[:, : len(self.settings.columns)].copy()
 
+    def extend(self, systems: Systems) -> None:
+        """Takes on further plans of a Space. `systems` begin with the present ones."""
+        self.systems = systems
+
     def unit(self, replication: int) -> range:
         """The replications that are run together with this one."""
         return range(replication, replication + 1)

@@ -185,12 +185,19 @@ class CommandSimulator(PlainSimulator):
     def __init__(self, command: Command, systems: Systems, settings: Settings) -> None:
         super().__init__(command, systems, settings)
         self._command = command
-        self._require_distinct_commands()
         #: The folder where workers keep what their programs print, in case they are ended.
         self._logs: str | None = None
         # The number may as well name a file or a row of input, so it cannot be changed.
         self.may_seed_by_number = command._uses("replication") and not command._uses("seed")
-        if self.may_seed_by_number and (added := list(range(settings.founders, len(systems)))):
+        self._take_on(systems)
+
+    def extend(self, systems: Systems) -> None:
+        self._take_on(systems)
+        super().extend(systems)
+
+    def _take_on(self, systems: Systems) -> None:
+        self._require_distinct_commands(systems)
+        if self.may_seed_by_number and (added := [*range(self.settings.founders, len(systems))]):
             self.data_doubts = [(simulator_doubts.SEEDED_BY_NUMBER, None, added)]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -212,21 +219,21 @@ class CommandSimulator(PlainSimulator):
         shown = (_ending_of(title, ends.get(title, "")) for title in _STREAMS)
         return f"\n  {programs.typed(args)}{''.join(shown)}\n"
 
-    def _require_distinct_commands(self) -> None:
+    def _require_distinct_commands(self, systems: Systems) -> None:
         """Systems may run the same command only where they differ in a known value."""
         known = [each.known for each in self.settings.constraints if each.known is not None]
         priced = {name for each in known if isinstance(each, Mapping) for name in each}
         seen: dict[tuple[Any, ...], int] = {}
-        for index, system in enumerate(self._items):
+        for index, system in enumerate(systems.items):
             key = tuple(self._command._parameters(system).items())
-            other = self._items[seen.setdefault(key, index)]
+            other = systems.items[seen.setdefault(key, index)]
             if other is system or any(map(callable, known)):
                 continue
             ours, theirs = (parameters_of(each) or {"system": each} for each in (system, other))
             unused = [name for name in ours if repr(ours[name]) != repr(theirs.get(name))]
             if unused and not priced.intersection(unused):
                 raise InvalidValueError(
-                    f"{self.systems.describe(seen[key])} and {self.systems.describe(index)} would "
+                    f"{systems.describe(seen[key])} and {systems.describe(index)} would "
                     f"run the same command. Put {{{unused[0]}}} among its arguments."
                 )
 

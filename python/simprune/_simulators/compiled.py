@@ -55,7 +55,11 @@ class CompiledSimulator(SourceSimulator):
 
     def __init__(self, bridge: Any, systems: Systems, settings: Settings) -> None:
         super().__init__(systems, settings)
-        table = SystemTable.of(systems.items)
+        self._bridge = bridge
+        self.extend(systems)
+
+    def extend(self, systems: Systems) -> None:
+        bridge, settings, table = self._bridge, self.settings, SystemTable.of(systems.items)
         callback, self._names = bridge.callback(table, settings.columns)
         self.source = Source.compiled(
             callback.address,
@@ -65,7 +69,7 @@ class CompiledSimulator(SourceSimulator):
             settings.seed,
             [settings.stream(system) for system in range(len(systems))],
         )
-        self._jitted, self._table = bridge.jitted, table
+        self.systems, self._jitted, self._table = systems, bridge.jitted, table
 
     def rows(self, system: int, start: int, count: int) -> Rows:
         return read_source(self.source, self._names, system, start, count)

@@ -53,6 +53,23 @@ def watching() -> Iterator[None]:
             raised.clear()
 
 
+@contextlib.contextmanager
+def deferred() -> Iterator[None]:
+    """Holds requests to stop back until a change is whole."""
+    handlers = {number: signal.getsignal(number) for number in _STOPS if _is_main_thread()}
+    held = {number: handler for number, handler in handlers.items() if callable(handler)}
+    came: list[tuple[int, Any]] = []
+    try:
+        for number in held:
+            signal.signal(number, lambda *arguments: came.append(arguments))
+        yield
+    finally:
+        for number, handler in held.items():
+            signal.signal(number, handler)
+        for number, frame in came:
+            held[number](number, frame)
+
+
 def raise_again() -> None:
     """Signals interrupt the main thread alone, so other threads' replications are whole."""
     if raised and _is_main_thread():

@@ -1,17 +1,18 @@
 """Simulators written in Python: one replication a call, or a block of them."""
 
 import bisect
+import dataclasses
 import functools
 import inspect
 import threading
 from abc import abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from simprune._asked.settings import Settings
-from simprune._asked.systems import Systems
+from simprune._asked.systems import Levels, Systems
 from simprune._errors import InvalidTypeError, OutputError, SimulatorError
 from simprune._state.runs import Rows, RunStore
 from simprune._validate import show
@@ -81,7 +82,28 @@ class PythonSimulator(Simulator):
         self._threads = threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._function, self._given, self.settings)
+        """The plans of a Space are left behind. A worker learns them from its tasks."""
+        given, space = self._given, self.settings.space
+        systems = space._systems((given.levels or ())[:1]) if space else given
+        return type(self), (self._function, systems, self.settings)
+
+    def extend(self, systems: Systems) -> None:
+        new = originals.copied(Systems(systems.items[len(self._items) :])).items
+        kept = dataclasses.replace(systems, items=(*self.systems.items, *new))
+        self.systems = systems if self.systems is self._given else kept
+        self._given, self._items = systems, systems.items
+
+    def plans(self, systems: Iterable[int]) -> dict[int, Levels]:
+        """What a worker must `learn` to run these."""
+        levels = self._given.levels
+        return {system: levels[system] for system in systems} if levels else {}
+
+    def learn(self, plans: Mapping[int, Levels]) -> None:
+        if (space := self.settings.space) is not None:
+            items = [*self._items, *[None] * (max(plans, default=0) + 1 - len(self._items))]
+            for system, levels in plans.items():
+                items[system] = items[system] or space._plan(levels)
+            self.systems, self._items = Systems(items), items
 
     def keep_originals(self) -> None:
         """From now on `systems` is a copy, out of reach of a model that writes to its system."""

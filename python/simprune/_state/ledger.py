@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from simprune._asked import trends
 from simprune._asked.history import Step
-from simprune._asked.requests import BY_CALL, Request
+from simprune._asked.requests import BY_CALL, Best, Request
 from simprune._asked.settings import Settings
 from simprune._asked.systems import Systems
-from simprune._kernel import Kernel, Run
+from simprune._kernel import Goal, Kernel, Run
 from simprune._types import Bools, Floats, FrozenDict, Ints
 
 from .findings import Findings
@@ -137,21 +138,33 @@ class Ledger:
 
     def start(self, request: Request, budget: int | None = None, on: Kernel | None = None) -> Run:
         """Starts on the request, where an interrupted call left it. `on` is a copy to work on."""
-        unfinished = self.unfinished.get(self._key(request)) if self.unfinished else None
-        goal = request.goal(self.settings, unfinished)
+        if self.systems.levels is not None and isinstance(request, Best):
+            problem = trends.problem(self.settings, request)
+            goal = Goal.space(problem, self.systems.levels, self.handed_on(request))
+        else:
+            goal = request.goal(self.settings, self.handed_on(request))
         return (on or self.kernel).start(goal, self.scope(request), budget, self.runs.store)
+
+    def handed_on(self, request: Request) -> Any:
+        return self.unfinished.get(self.key(request)) if self.unfinished else None
+
+    def legs(self, request: Best) -> list[dict[str, Any]]:
+        """The round under way in a Space: each plan's levels, and the count that it may reach."""
+        return list((self.handed_on(request) or {}).get("legs", ()))
 
     def hand_on(self, request: Request, run: Run) -> None:
         if self.unfinished:
-            self.unfinished.pop(self._key(request), None)
+            self.unfinished.pop(self.key(request), None)
         if (unfinished := run.unfinished()) is not None:
-            self.unfinished[self._key(request)] = unfinished
+            self.unfinished[self.key(request)] = unfinished
 
-    def _key(self, request: Request) -> str:
+    def key(self, request: Request) -> str:
         """A script may ask the same again with more systems or other tolerances."""
         tolerances = [each.tolerance for each in self.settings.outputs]
         given = {name: value for name, value in vars(request).items() if value is not None}
-        return json.dumps([request.call, given, len(self.systems), tolerances], sort_keys=True)
+        # A Space grows with its search, which hangs on the directions instead.
+        scope = self.settings.directions if self.settings.space else len(self.systems)
+        return json.dumps([request.call, given, scope, tolerances], sort_keys=True)
 
     def grow(self, systems: Systems, known: Mapping[str, Floats]) -> None:
         """`systems` begin with the present ones, and `known` has the values of the others."""

@@ -40,7 +40,7 @@ class Header:
     simulator: Mapping[str, Any]
     #: `count`, and the encoded `items` and `labels`; null items are the numbers from 0.
     #: `traits` has an entry per system, and `known` a value per system by constraint. Version 1
-    #: lacks both.
+    #: lacks both. The plans of a Space also have `levels`.
     encoded_systems: Mapping[str, Any]
 
     @classmethod
@@ -55,6 +55,8 @@ class Header:
             "traits": None,
             "known": {name: values.tolist() for name, values in ledger.known.items()},
         }
+        if systems.levels is not None:
+            encoded["levels"] = [*map(list, systems.levels)]
         if systems.labels is None and not encoding.is_rebuilt(encoded["items"]):
             encoded["shown"] = [str(systems.label(index)) for index in range(len(systems))]
         if not encoding.is_rebuilt(encoded["items"]):
@@ -73,10 +75,13 @@ class Header:
 
     @property
     def can_rebuild_systems(self) -> bool:
-        return encoding.is_rebuilt(self.encoded_systems["items"])
+        space = self.settings.space
+        return encoding.is_rebuilt(space._to_plain() if space else self.encoded_systems["items"])
 
     def systems(self) -> Systems:
         stored = self.encoded_systems
+        if (space := self.settings.space) is not None:
+            return space._systems(stored["levels"])
         items = (
             range(stored["count"]) if stored["items"] is None else encoding.decode(stored["items"])
         )
@@ -113,7 +118,7 @@ class Header:
         yield from self._system_differences(new.encoded_systems)
 
     def _essence(self, constraint: Constraint) -> object:
-        """Known values may change, since no run depends on them."""
+        """Known values and directions may change, since no run depends on them."""
         tolerance = None if self.settings.is_open_ended else constraint.tolerance
         known = constraint.known is not None
         return (

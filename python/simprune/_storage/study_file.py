@@ -148,6 +148,7 @@ class StudyFile:
         news = {step.call for step in ledger.history[self._steps :]}
         if "set_known" in news:
             header = header.with_known(_all_known(ledger))
+        is_redirected = self.header.settings.directions != ledger.settings.directions
         self.header, is_upgraded = header, self._version < FORMAT_VERSION
         counts, active = _contents(ledger)
         before = len(self._counts)
@@ -158,7 +159,7 @@ class StudyFile:
             if is_upgraded:
                 self._upgrade(connection, ledger.runs)
             has_other_systems = len(counts) > before or "set_known" in news
-            if is_upgraded or has_other_systems or "set_tolerances" in news:
+            if is_upgraded or is_redirected or has_other_systems or "set_tolerances" in news:
                 _put(connection, "meta", ("settings",), _json(header.settings.to_plain()))
             if has_other_systems:
                 _put(connection, "meta", ("systems",), _json(header.encoded_systems))

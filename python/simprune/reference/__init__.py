@@ -11,16 +11,20 @@ from ._adaptive import AdaptiveSetup, AdaptiveState, adaptive
 from ._best import best, first_feasible, within_gap
 from ._pairs import compare, difference
 from ._paper import MPP, Setup, SystemState, rf
+from ._space import Known, cheapest_outside, cut
 
 __all__ = [
     "MPP",
     "AdaptiveSetup",
     "AdaptiveState",
+    "Known",
     "Setup",
     "SystemState",
     "adaptive",
     "best",
+    "cheapest_outside",
     "compare",
+    "cut",
     "difference",
     "first_feasible",
     "rf",

@@ -15,7 +15,8 @@ _GUARDS = {"normal": (0.0, 0.0), "usual": (0.6, 1.0), "heavy": (1.5, 2.0)}
 
 @dataclass(frozen=True)
 class AdaptiveSetup:
-    """`k` counts the systems that the study began with; those from `k` on were added.
+    """`k` counts the systems that the study began with; those from `k` on were added. The plans
+    of a space have `k` = 0.
 
     `support` maps a constraint to its range. `zero_one` maps a constraint that was negated to
     (-1, 0), which is what its values 0 and 1 have become. `tail` maps a constraint to "normal" or
@@ -40,7 +41,10 @@ class AdaptiveSetup:
     def delta(self, i: int) -> float:
         """The error share of each constraint of system `i`, both sides together."""
         j, k = i - self.k + 1, self.k
-        share = 0.8 / k if j < 1 else 0.2 * k / ((k + j) * (k + j - 1))
+        if k == 0:
+            share = 100 / ((i + 100) * (i + 101))
+        else:
+            share = 0.8 / k if j < 1 else 0.2 * k / ((k + j) * (k + j - 1))
         return self.alpha * share / len(self.epsilon) / (2 if self.paired else 1)
 
     def pair_delta(self, i: int, j: int) -> float:

@@ -332,7 +332,7 @@ impl<S: Series<N>, const N: usize> Bounds for Adaptive<S, N> {
         let cell = series.cell();
         Some(match name {
             "variance" if count < self.schedule.first() => f64::NAN,
-            "variance" => variance * count as f64 / (count - 1) as f64,
+            "variance" | "spread" => variance * count as f64 / (count as f64 - 1.0),
             "skewness" => third / variance / variance.sqrt(),
             "least" => cell.least,
             "largest" => cell.largest,

@@ -4,9 +4,12 @@ use libm::log;
 
 /// The share that is kept for systems added later.
 const RESERVE: f64 = 0.2;
+/// So many plans of a space have half of its error between them.
+const HALF_OF_SPACE: f64 = 100.0;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Shares {
+    /// None in a space, whose plans all come one by one.
     pub founders: usize,
     alpha: f64,
     founders_level: f64,
@@ -35,11 +38,20 @@ impl Shares {
         }
     }
 
+    /// Plan `j` has `k / ((k + j) (k + j + 1))` of `alpha`, which sums to all of it.
+    pub fn of_space(alpha: f64) -> Self {
+        Self::new(0, alpha)
+    }
+
     /// `ln(1 / delta)`. The shares of the added systems sum to the reserve, however many come.
     #[inline]
     pub fn level(&self, system: usize) -> f64 {
         if system < self.founders {
             return self.founders_level;
+        }
+        if self.founders == 0 {
+            let place = HALF_OF_SPACE + system as f64;
+            return log(place * (place + 1.0) / HALF_OF_SPACE) - log(self.alpha);
         }
         let (k, before) = (self.founders as f64, system as f64);
         let parts = if self.is_of_pairs { before } else { 1.0 };

@@ -53,11 +53,13 @@ def _contents(ledger: Ledger) -> dict[str, Any]:
     doubts, verdicts = diagnostics.doubts(ledger), Verdicts.of(ledger)
     parameters, are_all_shown = _parameters(systems)
     assumptions = _bounds.of(settings).assumptions(settings)
+    tried = " tried, which are all that the sliders and charts cover" * bool(settings.space)
     return {
         "answer": _answer(answer, ledger),
         "constraints": [_constraint(each, ledger, verdicts) for each in settings.constraints],
         "labels": [str(systems.label(index)) for index in range(len(systems))],
         "parameters": parameters,
+        "isSpace": settings.space is not None,
         "needsLabels": systems.labels is not None or not parameters or not are_all_shown,
         "inScope": answer.scope.astype(np.int8).tolist(),
         "active": ledger.active.astype(np.int8).tolist(),
@@ -66,7 +68,7 @@ def _contents(ledger: Ledger) -> dict[str, Any]:
         "doubts": [doubt.sentence() for doubt in doubts],
         "guarantee": f"{wording.every_decision(settings)} {assumptions}",
         "confidence": f"{amount(100 * (1 - settings.alpha))}%",
-        "overview": f"{counted(len(systems), 'system')}, "
+        "overview": f"{counted(len(systems), 'plan' if settings.space else 'system')}{tried}, "
         f"{counted(ledger.kernel.total, 'replication')}",
         "method": f"Made by simprune, with {settings.bounds} bounds and seed {settings.seed}.",
         "history": [

@@ -67,17 +67,18 @@ function standing(view) {
     const leader = `${nameOf(view.leader)}, with ${objective.name} ${estimateOf(objective, view.leader)[0]}`;
     const why = view.groups[BEATEN].length ? `: no other system can beat it${objective.isKnown ? "" : " by more than the tolerance"}` : "";
     if (view.isCertified) return `Best at these limits: ${leader}. Certified${doubtsAt(view).length ? ", though in doubt" : why}.`;
+    if (data.isSpace) return `Best of the plans tried, at these limits: ${leader}. Not certified: other plans may do better.`;
     const running = view.contenders.length;
     return `Best so far at these limits: ${leader}. Not certified: ${running > 1 ? `it is one of ${plain(running)} still in the running` : "the search is unfinished"}.`;
   }
   if (!hasLimits && !objective) return "No limit is set. Move a slider to set one.";
-  if (!feasible) return open ? "No system is known to meet these limits yet." : "No system meets these limits.";
+  if (!feasible) return open || (data.isSpace && !(view.isAnswer && answer.isComplete)) ? "No system is known to meet these limits yet." : "No system meets these limits.";
   return `${counted(feasible, "system")} ${feasible === 1 ? "meets" : "meet"} these limits${open ? `, and ${plain(open)} more may` : ""}.`;
 }
 
 // The call that would settle what is open, if anything that matters is.
 function callFor(view) {
-  if (objective ? view.isCertified || !view.contenders.length : !view.groups[OPEN].length) return "";
+  if (objective ? view.isCertified || (!view.contenders.length && (view.isAnswer || !data.isSpace)) : !view.groups[OPEN].length) return "";
   const literal = (limit) => (Number.isFinite(limit) ? limit : `float("${limit}")`);
   const entries = limitedBy(limits).map((each) => [JSON.stringify(each.name), literal(limits[each.index])]);
   const restore = [...view.groups[FEASIBLE], ...view.groups[OPEN]].some((i) => !data.active[i]) ? "study.restore()\n" : "";

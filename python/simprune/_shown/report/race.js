@@ -30,5 +30,7 @@ function raceOf(systems, verdicts, isAnswer) {
     ? { contenders: answer.contenders, isCertified: answer.choice !== null }
     : contendersAmong(systems.filter((i) => verdicts[i] !== INFEASIBLE), verdicts);
   if (!isAnswer) race.contenders.sort(byScore);
+  // The page knows only the plans of a Space that were tried, and one of the others may be better.
+  if (!isAnswer && data.isSpace) race.isCertified = false;
   return { ...race, leader: surestOf(race.contenders, verdicts) };
 }

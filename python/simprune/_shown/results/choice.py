@@ -14,7 +14,7 @@ from simprune._state.verdicts import INFEASIBLE, Verdicts
 from simprune._types import Ints
 from simprune._words import amount, counted, rounded_up
 
-from . import wording
+from . import edges, wording
 from .base import Result
 from .estimates import MOST_LISTED, Intervals
 from .standing import Standing
@@ -34,6 +34,8 @@ class Choice(Result):
     _misses: tuple[tuple[str, ...], ...] | None
     #: None in results of earlier releases.
     _standing: Standing | None = None
+    #: Whether the leader has the worst known objective of all systems.
+    _is_dearest: bool = False
 
     @classmethod
     def _of(
@@ -41,9 +43,9 @@ class Choice(Result):
     ) -> "Choice":
         if outcome.contenders:
             shown = Intervals.of(ledger, np.array(outcome.contenders))
-            return cls(
-                context, request, shown, None, Standing.of(ledger, request, context, outcome)
-            )
+            standing = Standing.of(ledger, request, context, outcome)
+            is_dearest = edges.is_dearest(ledger, request, outcome.contenders[0])
+            return cls(context, request, shown, None, standing, is_dearest)
         nearest, verdicts = _nearest_misses(ledger, request.limits), Verdicts.of(ledger)
         missed = {
             name: verdicts.jointly({name: q}) == INFEASIBLE for name, q in request.limits.items()
@@ -120,7 +122,7 @@ class Choice(Result):
         return ["best" if self.complete else "in the running"] * len(self._shown.indices)
 
     def _answer(self) -> list[str]:
-        context, indices = self._context, self._shown.indices
+        context = self._context
         settings, limits = context.settings, self._request.limits
         objective = settings.constraint(self._request.objective)
         aim = f"{wording.better(objective).removesuffix('r')}st {objective.name}"
@@ -136,8 +138,7 @@ class Choice(Result):
             lines = [
                 f"Incomplete, with no answer yet for the {aim}. {context.advice}",
                 *(self._standing.in_words(context, self._request) if self._standing else ()),
-                f"Still in the running: {counted(len(indices), 'system')}.",
-                *rows,
+                *self._rivals(),
             ]
         elif not context.active:
             lines = ["No system is active, so none meets the limits. Call study.restore()."]
@@ -148,8 +149,13 @@ class Choice(Result):
             ]
         return lines
 
+    def _rivals(self) -> list[str]:
+        running = f"Still in the running: {counted(len(self._shown.indices), 'system')}."
+        return [running, *self._shown.listed(self._context.systems)]
+
     def _notes(self) -> list[str]:
-        return [wording.pairing(self._standing.saving)] if self._standing else []
+        edge = "" if self.index is None else edges.note(self._context, self.index, self._is_dearest)
+        return [edge, wording.pairing(self._standing.saving)] if self._standing else []
 
     def _table(self) -> "pd.DataFrame | None":
         return self.to_frame() if len(self._shown.indices) else None

@@ -42,7 +42,9 @@ class Standing:
         limits = request.limits
         is_feasible = not limits or bool(Verdicts.of(ledger).jointly(limits)[leader] == FEASIBLE)
         # The advice on recorded data says what they lack, system by system.
-        if len(ledger.systems) > _MOST_FORECAST or (ledger.supply.is_recorded and context.advice):
+        # And in a Space, most runs go to plans that have yet to be chosen.
+        has_advice = ledger.supply.is_recorded and context.advice
+        if len(ledger.systems) > _MOST_FORECAST or has_advice or ledger.settings.space:
             return cls(leader, *found, means, is_feasible)
         counts, forecast = ledger.kernel.counts(), ledger.start(request).project()
         is_whole = not ((counts < ledger.settings.first_stage) & (forecast > counts)).any()
@@ -75,6 +77,7 @@ class Standing:
         rest = f"No system{which} has {objective.name} {beyond} {bound}"
         if self.regret:
             return f"{rest}, and none could beat this one by more than {rounded_up(self.regret)}."
-        if self.is_feasible or objective.known is None or request.gap is not None:
+        is_sought = request.gap is not None or context.settings.space is not None
+        if self.is_feasible or objective.known is None or is_sought:
             return f"{rest}, and none could beat this one."
         return f"{rest}. With gap=0, best first looks for a dearer system that meets the limits."

@@ -1,32 +1,72 @@
 """Thresholds and guarantees in plain words."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from simprune import _bounds
+from simprune._asked import trends
 from simprune._asked.constraints import AtMost, Constraint
 from simprune._asked.history import Step
 from simprune._asked.settings import Settings
+from simprune._asked.space import Space
 from simprune._asked.systems import Systems
 from simprune._running.context import Context
 from simprune._types import Ints
-from simprune._words import amount, counted
+from simprune._words import amount, counted, series, shortlist
 
 _WORTHWHILE_SAVING = 1.4
+
+_MANY = 4
+_VERBS = {
+    trends.IMPROVES: "never gets worse with a rise in",
+    trends.WORSENS: "never gets better with a rise in",
+    trends.NO_EFFECT: "does not depend on",
+}
 
 
 def limits(combination: Mapping[str, float], settings: Settings, slack: int = 0) -> str:
     """The combination, loosened by `slack` tolerances."""
-    parts = []
+    parts: list[tuple[str, str]] = []
     for name, threshold in combination.items():
         constraint = settings.constraint(name)
         moved = threshold + constraint._mirrored(slack * constraint.tolerance)
         # Rounding at the scale of the terms keeps 0.3 - 3 * 0.1 from showing as -5.6e-17.
         moved = 0.0 if abs(moved) < 1e-12 * abs(threshold) else moved
-        parts.append(f"{name} {constraint._words} {amount(moved)}")
-    return " and ".join(parts)
+        parts.append((name, f"{constraint._words} {amount(moved)}"))
+    shown = []
+    # A limit for each hour of the day reads better as one.
+    for limit, alike in itertools.groupby(parts, key=lambda part: part[1]):
+        names = [name for name, _ in alike]
+        each = [f"{name} {limit}" for name in names]
+        shown += each if len(names) < _MANY else [f"{series(names)} each {limit}"]
+    return " and ".join(shown)
+
+
+def directions(used: Sequence[Constraint], space: Space) -> str:
+    """What the cuts of a search assume, in a sentence."""
+    claims: dict[str, list[str]] = {}
+    for each in used:
+        if not isinstance(each.known, Mapping) and (claim := _direction(each, space)):
+            claims.setdefault(claim, []).append(each.name)
+    stated = [
+        f"{'each of ' * bool(names[1:])}{series(names)} {claim}" for claim, names in claims.items()
+    ]
+    if len(stated) >= _MANY:
+        stated = ["the directions in improves_with= and worsens_with= are true"]
+    return f"It assumes that {'; and that '.join(stated)}." * bool(stated)
+
+
+def _direction(constraint: Constraint, space: Space) -> str:
+    own = dict(zip(space.axes, trends.trends(constraint, space), strict=True))
+    varied, parts = [name for name, values in space.axes.items() if len(values) > 1], []
+    for trend, verb in _VERBS.items():
+        if axes := [name for name in varied if own[name] == trend]:
+            are_all = len(axes) > 1 and axes == varied
+            parts.append(f"{verb} {'any parameter' if are_all else shortlist(axes, 'or')}")
+    return ", and ".join(parts)
 
 
 def estimated(mean: float, low: float, high: float) -> str:
