@@ -14,7 +14,7 @@ import test_format_v1
 import test_format_v2
 
 import simprune as sp
-from helpers import GRIDS, MEANS, answer, assert_same_state, noisy, run_told, small_study
+from helpers import GRIDS, MEANS, WINDOWS, answer, assert_same_state, noisy, run_told, small_study
 from simprune._simulators.compiled import CompiledSimulator
 from simprune._simulators.python import VectorizedSimulator
 
@@ -263,7 +263,10 @@ def test_replicate_takes_each_system_to_the_count_under_any_budget():
     assert isinstance(result, sp.Estimate)
     assert (result.complete, result.replications) == (True, 80)
     assert "Means of 5 systems with 30 replications each" in repr(result)
-    pd.testing.assert_frame_equal(result.to_frame().drop(columns="reached"), study.intervals())
+    # On Windows, NumPy 1 counts in 32 bits.
+    pd.testing.assert_frame_equal(
+        result.to_frame().drop(columns="reached"), study.intervals(), check_dtype=not WINDOWS
+    )
     assert study.replicate(10).replications == 0
     assert study.replicate(40, systems=[1]).replications == 10
     assert study.history[-1].count == 40
