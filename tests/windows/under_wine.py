@@ -31,7 +31,8 @@ NOT_NEEDED = "import-linter mypy pandas-stubs playwright ruff simoptlib treat-si
 #: NumPy 2 calls functions on complex numbers that Wine 8 lacks. SimOpt needs NumPy 2, but its
 #: generator, which is all that the adapter imports, does not.
 FOR_WINE = ["numpy==1.26.4", "mrg32k3a"]
-LEFT_OUT = ["tests/manual/test_examples.py"]
+#: The first needs SimOpt. The others take long and touch no platform code.
+LEFT_OUT = ["tests/manual/test_examples.py", "tests/bounds", "tests/reference"]
 #: pip reads a requirement's conditions for the platform it runs on, and so misses these.
 ONLY_ON_WINDOWS = ["colorama", "tzdata"]
 
