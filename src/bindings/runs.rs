@@ -10,6 +10,7 @@ use numpy::{PyArray1, PyReadonlyArray2, PyReadwriteArray2, PyUntypedArrayMethods
 use pyo3::prelude::*;
 use pyo3::types::PyType;
 use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// A model that names an output after each customer would otherwise fill memory with NaN.
@@ -87,16 +88,16 @@ impl Store {
 }
 
 impl Held for Mutex<Named> {
-    fn first_rows(&self, system: usize, count: u64, width: usize) -> Vec<f64> {
+    fn rows(&self, system: usize, wanted: Range<u64>, width: usize) -> Vec<f64> {
         let runs = &self.lock().unwrap_or_else(PoisonError::into_inner).runs;
-        let mut end = 0;
-        while end < count
+        let mut end = wanted.start;
+        while end < wanted.end
             && let Some(stretch) = runs.holding(system, end)
         {
-            end = stretch.end().min(count);
+            end = stretch.end().min(wanted.end);
         }
-        let mut rows = vec![f64::NAN; end as usize * width];
-        runs.read(system, 0, width, &mut rows);
+        let mut rows = vec![f64::NAN; (end - wanted.start) as usize * width];
+        runs.read(system, wanted.start, width, &mut rows);
         rows
     }
 }

@@ -11,12 +11,13 @@ use crate::state::State;
 pub use series::PairBounds;
 use series::Series;
 use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// Where a study's runs are kept.
 pub trait Held: Send + Sync {
-    /// A system's first replications with `width` columns each: `count`, or up to the first gap.
-    fn first_rows(&self, system: usize, count: u64, width: usize) -> Vec<f64>;
+    /// A system's replications with `width` columns each: those wanted, up to the first gap.
+    fn rows(&self, system: usize, wanted: Range<u64>, width: usize) -> Vec<f64>;
 }
 
 /// One system's mean less another's, in "at most" form.
@@ -133,22 +134,35 @@ impl Pairs {
             spec.bounds.statistic("non_binary", cell, count) == Some(0.0)
         });
         let [now, before] = &mut self.recent;
-        let is_current = |series: &Series| {
-            series.is_zero_one == is_zero_one
-                && (series.count == count || self.is_forecast && series.is_all_that_is_held)
-        };
         let known = now.remove(&key).or_else(|| before.remove(&key));
-        let series = known.filter(is_current).or_else(|| {
-            let rows = systems
-                .map(|system| held.first_rows(system, count * design.batch, design.columns.len()));
-            let at = Stage {
-                system: systems[0],
-                count,
-            };
-            bounds.series(design, key.2, at, &rows, is_zero_one)
-        })?;
-        let supposed = if self.is_forecast { count } else { 0 };
-        Some(bounds.difference(now.entry(key).or_insert(series), systems[0], supposed))
+        let known = known.filter(|series| series.is_zero_one == is_zero_one);
+        let rows_from = |first: u64| {
+            let wanted = first * design.batch..count * design.batch;
+            systems.map(|system| held.rows(system, wanted.clone(), design.columns.len()))
+        };
+        let at = Stage {
+            system: systems[0],
+            count,
+        };
+        let series = match known {
+            Some(series) if series.count == count => series,
+            Some(series) if self.is_forecast && series.is_all_that_is_held => series,
+            Some(series) if series.can_go_on && series.count < count => {
+                let rows = rows_from(series.count);
+                bounds.extended(series, design, key.2, at, &rows)?
+            }
+            _ => bounds.series(design, key.2, at, &rows_from(0), is_zero_one)?,
+        };
+        let variance = |system: usize| {
+            let (cell, count) = (state.row(system).cell(key.2), state.observations(system));
+            spec.bounds.statistic("variance", cell, count)
+        };
+        let apart = variance(systems[0])? + variance(systems[1])?;
+        let supposed = Stage {
+            count: if self.is_forecast { count } else { 0 },
+            ..at
+        };
+        Some(bounds.difference(now.entry(key).or_insert(series), supposed, apart))
     }
 }
 

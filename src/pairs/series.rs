@@ -25,12 +25,12 @@ pub struct Series {
     pub count: u64,
     pub is_all_that_is_held: bool,
     pub is_zero_one: bool,
+    /// Whether further observations leave the earlier looks as they are.
+    pub can_go_on: bool,
     cell: Vec<f64>,
     /// Looks before this count are not believed.
     first_look: u64,
     rounding: f64,
-    /// That of the difference of independent observations.
-    variance_apart: f64,
 }
 
 impl PairBounds {
@@ -74,49 +74,74 @@ impl PairBounds {
         rows: &[Vec<f64>; 2],
         is_zero_one: bool,
     ) -> Option<Series> {
-        let (width, batch) = (design.columns.len(), design.batch as usize);
-        let count = rows[0].len().min(rows[1].len()) / (width * batch);
-        if (count as u64) < design.n0 {
+        let column = design.outputs.iter().position(|&each| each == constraint)?;
+        let (per, mut sides) = (
+            design.constraints[constraint].per,
+            observations(design, rows, column),
+        );
+        let (bounds, count) = (self.bounds(is_zero_one), sides[0].len() as u64);
+        if count < design.n0 {
             return None;
         }
-        let observations = |column: usize| {
-            let mean =
-                |rows: &[f64]| rows[column..].iter().step_by(width).sum::<f64>() / batch as f64;
-            rows.each_ref()
-                .map(|rows| Vec::from_iter(rows.chunks_exact(width * batch).take(count).map(mean)))
-        };
-        let column = design.outputs.iter().position(|&each| each == constraint)?;
-        let (per, mut sides) = (design.constraints[constraint].per, observations(column));
-        let (bounds, count) = (self.bounds(is_zero_one), count as u64);
         let last_look = last_look(bounds, count);
         // A bad run of either system moves the difference, so both ends wait for rare runs.
-        let mut first_look = bounds.unbounded_until(at.system);
-        if !self.is_proved {
-            let sign = design.constraints[constraint].sign;
-            let outnumbered = ties_outnumbered(&sides, sign, design.n0 as usize);
-            first_look = first_look.max(outnumbered.min(last_look.max(GUARD_ENDS)));
-        }
+        let rare = bounds.unbounded_until(at.system);
+        let outnumbered = match self.is_proved {
+            true => 0,
+            false => ties_outnumbered(
+                &sides,
+                design.constraints[constraint].sign,
+                design.n0 as usize,
+            ),
+        };
+        let mut first_look = rare.max(outnumbered.min(last_look.max(GUARD_ENDS)));
         if let Some(per) = per {
-            for (values, per) in sides.iter_mut().zip(observations(per)) {
+            for (values, per) in sides.iter_mut().zip(observations(design, rows, per)) {
                 linearise(values, &per)?;
             }
             // The series changes with the estimate, so earlier looks were at another one.
             first_look = first_look.max(last_look);
         }
-        let differences = Vec::from_iter(sides[0].iter().zip(&sides[1]).map(|(x, y)| x - y));
         Some(Series {
             count,
             is_all_that_is_held: count < at.count,
             is_zero_one,
-            cell: absorbed(bounds, at.system, &differences, first_look),
+            can_go_on: per.is_none() && (outnumbered..=count).contains(&first_look),
+            cell: absorbed(bounds, at.system, &differences(&sides), first_look),
             first_look,
             rounding: ROUNDING * largest(&sides, design.n0 as usize),
-            variance_apart: variance(&sides[0]) + variance(&sides[1]),
         })
     }
 
-    /// As it is, or as it would be at a larger count that is `supposed`.
-    pub fn difference(&self, series: &Series, system: usize, supposed: u64) -> Difference {
+    /// With the observations in `rows`, which follow its own.
+    pub fn extended(
+        &self,
+        mut series: Series,
+        design: &Design,
+        constraint: usize,
+        at: Stage,
+        rows: &[Vec<f64>; 2],
+    ) -> Option<Series> {
+        let column = design.outputs.iter().position(|&each| each == constraint)?;
+        let more = differences(&observations(design, rows, column));
+        let from = Stage {
+            count: series.count,
+            ..at
+        };
+        let bounds = self.bounds(series.is_zero_one);
+        bounds.absorb(&mut series.cell, from, &more, &[], Upcoming::NOTHING);
+        series.count += more.len() as u64;
+        series.is_all_that_is_held = series.count < at.count;
+        Some(series)
+    }
+
+    /// As it is, or as it would be at a larger count that is `supposed`. `variance_apart` is that
+    /// of the difference of independent observations.
+    pub fn difference(&self, series: &Series, supposed: Stage, variance_apart: f64) -> Difference {
+        let Stage {
+            system,
+            count: supposed,
+        } = supposed;
         let (bounds, count) = (self.bounds(series.is_zero_one), series.count);
         let (low, high) = if count.max(supposed) < series.first_look {
             (f64::NEG_INFINITY, f64::INFINITY)
@@ -132,9 +157,25 @@ impl PairBounds {
             mean: bounds.mean(&series.cell, count),
             low: low - series.rounding,
             high: high + series.rounding,
-            saving: series.variance_apart / variance.unwrap_or(f64::NAN),
+            saving: variance_apart / variance.unwrap_or(f64::NAN),
         }
     }
+}
+
+/// One column of the two systems, as far as both have whole batches.
+fn observations(design: &Design, rows: &[Vec<f64>; 2], column: usize) -> [Vec<f64>; 2] {
+    let (width, batch) = (design.columns.len(), design.batch as usize);
+    let count = rows[0].len().min(rows[1].len()) / (width * batch);
+    rows.each_ref().map(|rows| {
+        let sum = |first: usize| {
+            (first..first + batch).fold(0.0, |sum, n| sum + rows[n * width + column])
+        };
+        Vec::from_iter((0..count).map(|n| sum(n * batch) / batch as f64))
+    })
+}
+
+fn differences([ours, theirs]: &[Vec<f64>; 2]) -> Vec<f64> {
+    Vec::from_iter(ours.iter().zip(theirs).map(|(x, y)| x - y))
 }
 
 /// A cell of all the differences, whose interval is that of the looks from `first_look` on.
@@ -207,10 +248,4 @@ fn linearise(values: &mut [f64], per: &[f64]) -> Option<()> {
         *value = ratio + (*value - ratio * per) / mean;
     }
     Some(())
-}
-
-fn variance(values: &[f64]) -> f64 {
-    let mean = values.iter().sum::<f64>() / values.len() as f64;
-    let squares = values.iter().map(|value| (value - mean) * (value - mean));
-    squares.sum::<f64>() / (values.len() - 1) as f64
 }

@@ -237,6 +237,10 @@ fn insert(
 
 /// As many rows and columns as both sides have.
 fn copy_rows(rows: &[f64], width: usize, out: &mut [f64], out_width: usize) {
+    if width == out_width {
+        let length = rows.len().min(out.len());
+        return out[..length].copy_from_slice(&rows[..length]);
+    }
     let shared = width.min(out_width);
     for (row, out) in rows
         .chunks_exact(width)

@@ -175,6 +175,20 @@ def test_told_rows_that_contradict_the_first_are_a_doubt():
         study.check({"a": 60})
 
 
+def test_unused_rows_of_a_ratio_are_weighed_as_a_ratio():
+    rng = np.random.default_rng(1)
+    patients = rng.poisson(50, 400)
+    constraints = [sp.AtMost("late", 0.05, per="patients")]
+
+    def checked_with(share):
+        data = np.column_stack([rng.binomial(patients, share), patients])
+        return sp.Study(sp.Recorded([data]), constraints=constraints).check({"late": 0.5})
+
+    assert checked_with(0.1).complete
+    with pytest.warns(sp.GuaranteeWarning, match="rows that were not needed"):
+        checked_with(np.repeat([0.1, 0.6], [100, 300]))
+
+
 def blocks(mean, rng, n):
     return {
         "a": mean + rng.normal(size=n),

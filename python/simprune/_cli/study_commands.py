@@ -268,7 +268,9 @@ def ask(arguments: argparse.Namespace) -> int:
     elif arguments.output is None:
         print(csv_text(wanted), end="")
     elif len(wanted):
-        outputs = ", ".join(each.name for each in study.constraints if each.known is None)
+        simulated = [each for each in study.constraints if each.known is None]
+        names = [*(each.name for each in simulated), *(each.per for each in simulated if each.per)]
+        outputs = ", ".join(dict.fromkeys(names))
         print(
             f"Wrote {counted(len(wanted), 'replication')} to {arguments.output}. Add a column "
             f"for each of {outputs}; then: simprune tell {arguments.study} {arguments.output}"

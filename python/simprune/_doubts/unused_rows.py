@@ -24,19 +24,19 @@ def contradictions(ledger: Ledger, values: Floats, offsets: Ints) -> list[DataDo
     found: list[DataDoubt] = []
     with np.errstate(all="ignore"):
         means = np.add.reduceat(values, cuts[cuts < len(values)])[::2] / (ends - starts)[:, None]
-        for name in settings.output_names:
-            column = settings.columns.index(name)
-            low, high = (end[systems] for end in ledger.interval(name))
-            gaps = np.maximum(low - means[:, column], means[:, column] - high)
-            doubted = [
-                int(systems[at])
-                for at in np.flatnonzero(gaps > 0)
-                if gaps[at]
-                > _margin(
-                    values[offsets[systems[at]] : ends[at], column], ends[at] - starts[at], level
-                )
-            ]
-            found += [(CONTRADICTED, name, doubted)] if doubted else []
+        for column, constraint in enumerate(settings.outputs):
+            per = None if constraint.per is None else settings.columns.index(constraint.per)
+            unused = means[:, column] / (1 if per is None else means[:, per])
+            low, high = (end[systems] for end in ledger.interval(constraint.name))
+            gaps, doubted = np.maximum(low - unused, unused - high), []
+            for at in np.flatnonzero(gaps > 0):
+                rows = values[offsets[systems[at]] : ends[at]]
+                noise = rows[:, column]
+                if per is not None:
+                    noise = (noise - unused[at] * rows[:, per]) / means[at, per]
+                if gaps[at] > _margin(noise, ends[at] - starts[at], level):
+                    doubted.append(int(systems[at]))
+            found += [(CONTRADICTED, constraint.name, doubted)] if doubted else []
     return found
 
 

@@ -176,16 +176,13 @@ class Comparison(Result):
         systems, cells = self._context.systems, []
         for row in rows:
             level = self._levels[row.constraint]
-            percent = level.percentages(row)[0]
             cells.append(
                 {
                     "system": wording.name(systems, row.system),
                     "measure": row.constraint,
                     "baseline": level.in_words(),
                     "difference": _signed(row),
-                    "change": ""
-                    if math.isnan(percent)
-                    else f"{percent:+,.{int(abs(percent) < 10)}f}%",
+                    "change": _percent(level.percentages(row)[0]),
                     "verdict": row.verdict,
                 }
             )
@@ -218,5 +215,11 @@ def _signed(row: Contrast) -> str:
     # Ends that only rounding keeps apart are one value.
     is_exact = row.high - row.low <= 1e-9 * max(abs(row.difference), 1e-2)
     value = float(f"{row.difference:.10g}")
-    text = amount(value) if is_exact else wording.estimated(row.difference, row.low, row.high)
+    text = amount(value) if is_exact else wording.estimated(row.difference, row.low, row.high, True)
     return "+" * (row.difference > 0) + text
+
+
+def _percent(value: float) -> str:
+    if math.isnan(value):
+        return ""
+    return f"{value:+,.{int(abs(value) < 10)}f}%" if value else "0%"

@@ -69,12 +69,14 @@ def _direction(constraint: Constraint, space: Space) -> str:
     return ", and ".join(parts)
 
 
-def estimated(mean: float, low: float, high: float) -> str:
-    """With about two digits of the interval's width."""
+def estimated(mean: float, low: float, high: float, clear_of_zero: bool = False) -> str:
+    """With about two digits of the interval's width, or more to show on which side of 0 it is."""
     if low == high:
         return f"{low:,.12g}"
     width = high - low if math.isfinite(high - low) else abs(mean) / 10 or 1.0
     decimals = 1 - math.floor(math.log10(width))
+    if clear_of_zero and (nearest := max(low, -high)) > 0:
+        decimals = max(decimals, min(decimals + 3, -math.floor(math.log10(nearest))))
     form = f",.{max(decimals, 0)}f" if decimals < 10 and width < 1e15 else ".12g"
     shown = [format(round(value, decimals) + 0.0, form) for value in (mean, low, high)]
     if math.isfinite(high - low):
