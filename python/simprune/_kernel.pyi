@@ -181,7 +181,7 @@ class Outcome:
     leader: int | None
     bound: float | None
     regret: float
-    saving: float | None
+    saving: tuple[float, float] | None
     compared: list[tuple[int, int, float, float, float, str, bool]]
     contradicted: list[tuple[int, int]]
     has_overflowed: bool

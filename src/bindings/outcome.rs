@@ -6,7 +6,7 @@ use crate::goal::compare::{Contrast, Verdict};
 use crate::goal::search::{Group, Search};
 use crate::goal::space::Status;
 use crate::goal::{Goal, Standing};
-use crate::pairs::typical_saving;
+use crate::pairs::{Saving, typical_saving};
 use crate::rule::Combination;
 use crate::run::Run;
 use crate::state::State;
@@ -33,7 +33,7 @@ pub struct Outcome {
     leader: Option<u32>,
     bound: Option<f64>,
     regret: f64,
-    saving: Option<f64>,
+    saving: Option<Saving>,
     compared: Vec<Compared>,
     /// The systems and constraints whose difference has left its own interval.
     contradicted: Vec<(u32, usize)>,

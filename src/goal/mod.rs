@@ -11,6 +11,7 @@ pub mod search;
 pub mod space;
 
 use crate::error::Result;
+use crate::pairs::Saving;
 use crate::rule::{Rule, infeasible_count};
 use crate::state::State;
 use compare::Compare;
@@ -84,7 +85,7 @@ pub struct Standing {
     /// The most by which another system could beat the leader.
     pub regret: f64,
     /// See [`crate::pairs::typical_saving`].
-    pub saving: Option<f64>,
+    pub saving: Option<Saving>,
 }
 
 impl Goal {

@@ -20,14 +20,17 @@ pub trait Held: Send + Sync {
     fn rows(&self, system: usize, wanted: Range<u64>, width: usize) -> Vec<f64>;
 }
 
+/// The variance of independent runs' difference over that of paired ones, and their correlation.
+pub type Saving = (f64, f64);
+
 /// One system's mean less another's, in "at most" form.
 #[derive(Debug, Clone, Copy)]
 pub struct Difference {
     pub mean: f64,
     pub low: f64,
     pub high: f64,
-    /// The variance of independent runs' difference, over that of paired ones; NaN without pairs.
-    pub saving: f64,
+    /// None without pairs.
+    pub saving: Option<Saving>,
 }
 
 impl Difference {
@@ -42,7 +45,7 @@ impl Difference {
             mean: mean - other_mean,
             low: ours.0 - theirs.1,
             high: ours.1 - theirs.0,
-            saving: f64::NAN,
+            saving: None,
         }
     }
 
@@ -153,23 +156,22 @@ impl Pairs {
             }
             _ => bounds.series(design, key.2, at, &rows_from(0), is_zero_one)?,
         };
-        let variance = |system: usize| {
-            let (cell, count) = (state.row(system).cell(key.2), state.observations(system));
-            spec.bounds.statistic("variance", cell, count)
-        };
-        let apart = variance(systems[0])? + variance(systems[1])?;
         let supposed = Stage {
             count: if self.is_forecast { count } else { 0 },
             ..at
         };
-        Some(bounds.difference(now.entry(key).or_insert(series), supposed, apart))
+        Some(bounds.difference(now.entry(key).or_insert(series), supposed))
     }
 }
 
-/// How many times fewer runs pairing needs, for the middle one of these differences.
-pub fn typical_saving(differences: impl Iterator<Item = Difference>) -> Option<f64> {
-    let savings = differences.map(|each| each.saving);
-    let mut savings: Vec<f64> = savings.filter(|each| !each.is_nan()).collect();
-    savings.sort_by(f64::total_cmp);
-    savings.get(savings.len().checked_sub(1)? / 2).copied()
+/// The medians over these differences, of which those between constants say nothing.
+pub fn typical_saving(differences: impl Iterator<Item = Difference>) -> Option<Saving> {
+    let savings = differences.filter_map(|each| each.saving);
+    let (factors, correlations): (Vec<f64>, Vec<f64>) =
+        savings.filter(|each| each.1.is_finite()).unzip();
+    let median = |mut values: Vec<f64>| {
+        values.sort_by(f64::total_cmp);
+        values.get(values.len().checked_sub(1)? / 2).copied()
+    };
+    median(factors).zip(median(correlations))
 }

@@ -1,6 +1,6 @@
 //! The differences of two systems' observations, run by run, under the adaptive bounds.
 
-use super::Difference;
+use super::{Difference, Saving};
 use crate::bounds::adaptive::{self, ENOUGH_OTHERS, GUARD_ENDS, Shares};
 use crate::bounds::{Bounds, Head, Stage};
 use crate::design::{ConstraintSettings, Design, Settings, Tail};
@@ -31,6 +31,35 @@ pub struct Series {
     /// Looks before this count are not believed.
     first_look: u64,
     rounding: f64,
+    spread: Spread,
+}
+
+/// Sums of x, y, x², y² and x y about the first observations, to say what pairing saves.
+#[derive(Debug, Clone, Copy)]
+struct Spread {
+    shifts: [f64; 2],
+    sums: [f64; 5],
+}
+
+impl Spread {
+    fn with(mut self, [ours, theirs]: &[Vec<f64>; 2]) -> Self {
+        for (x, y) in ours.iter().zip(theirs) {
+            let (x, y) = (x - self.shifts[0], y - self.shifts[1]);
+            for (sum, term) in self.sums.iter_mut().zip([x, y, x * x, y * y, x * y]) {
+                *sum += term;
+            }
+        }
+        self
+    }
+
+    fn saving(self, count: f64) -> Saving {
+        let [x, y, xx, yy, xy] = self.sums;
+        let [xx, yy, xy] = [xx - x * x / count, yy - y * y / count, xy - x * y / count];
+        (
+            (xx + yy) / (xx + yy - 2.0 * xy).max(0.0),
+            xy / (xx * yy).sqrt(),
+        )
+    }
 }
 
 impl PairBounds {
@@ -102,6 +131,10 @@ impl PairBounds {
             // The series changes with the estimate, so earlier looks were at another one.
             first_look = first_look.max(last_look);
         }
+        let spread = Spread {
+            shifts: [sides[0][0], sides[1][0]],
+            sums: [0.0; 5],
+        };
         Some(Series {
             count,
             is_all_that_is_held: count < at.count,
@@ -109,6 +142,7 @@ impl PairBounds {
             can_go_on: per.is_none() && (outnumbered..=count).contains(&first_look),
             cell: absorbed(bounds, at.system, &differences(&sides), first_look),
             first_look,
+            spread: spread.with(&sides),
             rounding: ROUNDING * largest(&sides, design.n0 as usize),
         })
     }
@@ -123,7 +157,9 @@ impl PairBounds {
         rows: &[Vec<f64>; 2],
     ) -> Option<Series> {
         let column = design.outputs.iter().position(|&each| each == constraint)?;
-        let more = differences(&observations(design, rows, column));
+        let sides = observations(design, rows, column);
+        let more = differences(&sides);
+        series.spread = series.spread.with(&sides);
         let from = Stage {
             count: series.count,
             ..at
@@ -135,9 +171,8 @@ impl PairBounds {
         Some(series)
     }
 
-    /// As it is, or as it would be at a larger count that is `supposed`. `variance_apart` is that
-    /// of the difference of independent observations.
-    pub fn difference(&self, series: &Series, supposed: Stage, variance_apart: f64) -> Difference {
+    /// As it is, or as it would be at a larger count that is `supposed`.
+    pub fn difference(&self, series: &Series, supposed: Stage) -> Difference {
         let Stage {
             system,
             count: supposed,
@@ -152,12 +187,11 @@ impl PairBounds {
         } else {
             bounds.interval(&series.cell)
         };
-        let variance = bounds.statistic("variance", &series.cell, count);
         Difference {
             mean: bounds.mean(&series.cell, count),
             low: low - series.rounding,
             high: high + series.rounding,
-            saving: variance_apart / variance.unwrap_or(f64::NAN),
+            saving: Some(series.spread.saving(count as f64)),
         }
     }
 }

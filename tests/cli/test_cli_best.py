@@ -82,7 +82,7 @@ def test_a_description_that_gains_systems_or_changes_a_tolerance_goes_on(run):
     ]:
         error = run("best", changes=[change], code=1)["error"]
         assert difference in error
-        assert "start afresh" in error
+        assert "reuse = " in error
 
 
 def test_results_that_gain_a_system_in_between_go_on(run):

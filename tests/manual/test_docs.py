@@ -83,6 +83,7 @@ def test_the_api_page_names_everything_public():
         sp.Forecast,
         sp.Step,
         sp.Choice,
+        sp.Comparison,
         sp.Estimate,
     ):
         names.update(name for name in dir(kind) if not name.startswith("_"))

@@ -244,10 +244,8 @@ def test_a_result_pickles_without_the_known_function_and_a_file_keeps_the_values
         choice = study.best("cost", {"wait": 2.5})
     assert repr(pickle.loads(pickle.dumps(choice))) == repr(choice)
     assert sp.Study.open(tmp_path / "study").best("cost", {"wait": 2.5}).index == choice.index
-    with pytest.raises(
-        sp.StudyFileError, match=r"known 'cost' of system 0 was 300\.0 and is now 380"
-    ):
-        staffing(constraints=[WAIT, COST], path=tmp_path / "study")
+    with staffing(constraints=[WAIT, COST], path=tmp_path / "study") as repriced:
+        assert repriced.summary().query("constraint == 'cost'")["mean"].iloc[0] == 380
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,7 @@ class Comparison(Result):
     _request: requests.Compare
     _rows: tuple[Contrast, ...]
     _levels: Mapping[str, Level]
-    _saving: float | None
+    _saving: wording.Saving
 
     @classmethod
     def _of(

@@ -25,7 +25,7 @@ class Standing:
     bound: float | None
     #: The most by which another system could beat the leader.
     regret: float
-    saving: float | None
+    saving: wording.Saving
     #: The leader's means in words, and whether it is known to meet the limits.
     means: str = ""
     is_feasible: bool = False

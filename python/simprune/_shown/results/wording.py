@@ -17,7 +17,9 @@ from simprune._running.context import Context
 from simprune._types import Ints
 from simprune._words import amount, counted, series, shortlist
 
-_WORTHWHILE_SAVING = 1.4
+#: How many times fewer runs pairing needs for the same precision, and the runs' correlation.
+Saving = tuple[float, float] | None
+_LEAST_CORRELATION = 0.3
 
 _MANY = 4
 _VERBS = {
@@ -136,14 +138,14 @@ def describe_step(step: Step) -> str:
     return "; ".join(parts)
 
 
-def pairing(saving: float | None) -> str:
-    """`saving` is how many times fewer runs pairing needs for the same precision."""
+def pairing(saving: Saving) -> str:
     if saving is None:
         return ""
-    if saving > 1000:
+    factor, correlation = saving
+    if factor > 1000:
         return "Pairing took nearly all of the noise out of the differences."
-    if saving >= _WORTHWHILE_SAVING:
-        times = amount(float(f"{saving:.2g}"))
+    if correlation >= _LEAST_CORRELATION:
+        times = amount(float(f"{factor:.2g}"))
         return f"Pairing made the differences as precise as {times} times as many runs would."
     return (
         "Pairing saved little, as the systems' runs hardly move together. To keep their random "
