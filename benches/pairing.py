@@ -94,11 +94,11 @@ def cost_of(call, systems):
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
     rng = np.random.default_rng(1)
-    data = rng.normal(0, 0.3, (systems, 1000))
-    data += rng.normal(size=1000)
+    data = rng.normal(0, 0.3, (systems, 1500))
+    data += rng.normal(size=1500)
     data += np.linspace(0, 2, systems)[:, None]
     began, before = time.process_time(), peak()
-    study = sp.Study(sp.Recorded(data), constraints=[sp.AtMost("y", 0.2)], paired=True, workers=1)
+    study = sp.Study(sp.Recorded(data), constraints=[sp.AtMost("y", 0.3)], paired=True, workers=1)
     result = study.best("y") if call == "best" else study.compare(systems // 2)
     assert result.complete
     return study.replications, time.process_time() - began, peak() - before

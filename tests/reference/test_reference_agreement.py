@@ -174,9 +174,11 @@ def test_cross_check_agrees_after_any_call(call, options):
     assert "agrees" in repr(outcome)
 
 
-def test_cross_check_notices_a_simulator_that_does_not_repeat():
+def test_cross_check_notices_runs_that_are_not_those_of_the_state(monkeypatch):
+    """With none kept, they are simulated again, and this simulator does not repeat."""
+    monkeypatch.setattr("simprune._simulators.python.VectorizedSimulator.most_kept", 0)
     outside = np.random.default_rng(1)
-    study = small_study(lambda mean, rng: mean + outside.normal(size=2))
+    study = small_study(sp.vectorized(lambda mean, _, n: mean + outside.normal(size=(n, 2))))
     study.check(GRIDS)
     outcome = study.cross_check([1])
     assert not outcome

@@ -147,7 +147,8 @@ class Systems:
 
     def columns(self, indices: Ints) -> dict[str, Any]:
         """The columns that begin every frame of systems."""
-        return {"system": indices, "label": [self.label(index) for index in indices.tolist()]}
+        labels = [self.label(index) for index in indices.tolist()]
+        return {"system": indices.astype(np.int64, copy=False), "label": labels}
 
     def parameter_columns(self, indices: Ints, taken: Collection[str]) -> dict[str, list[Any]]:
         """A column per parameter. A name that is `taken` gets the prefix `param_`."""
