@@ -438,9 +438,9 @@ class Study:
         chosen, ledger = arguments.chosen(systems, len(self.systems)), self._ledger
         with self._engine.exclusive():
             recalled = recalling.consumed(self._engine, chosen)
-        frame = runs.frame(ledger.systems, recalled, len(ledger.settings.columns))
+        frame = runs.frame(ledger, recalled)
         if chosen is None:
-            own_runs.mark(frame, ledger.systems)
+            own_runs.mark(frame, ledger.systems, self.n0)
         return frame
 
     def observations(self, index: int, start: int, count: int) -> Floats:

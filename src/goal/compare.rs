@@ -1,9 +1,8 @@
 //! How each system differs from a baseline.
 
-use super::heat::{self, Favourite, GROWTH, Heat};
-use super::{Round, Task};
+use super::Round;
+use super::heat::{GROWTH, Heat};
 use crate::pairs::{Difference, Pairs};
-use crate::rule::Rule;
 use crate::state::State;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -62,23 +61,23 @@ impl Compare {
             self.pairs.next_round();
             self.heat = self.plan(state);
         }
-        let mut round = Round::default();
-        for &Favourite { system, count } in &self.heat.as_ref()?.favourites {
-            if system == self.baseline || self.systems.binary_search(&system).is_ok() {
-                round.tasks.push(Task::new(system, round.rules.len()));
-                round.rules.push(Rule::Count(count.unwrap_or(0)));
-            }
-        }
-        Some(round)
+        self.round()
     }
 
-    /// See [`heat::use_up`].
+    fn round(&self) -> Option<Round> {
+        let is_wanted =
+            |system| system == self.baseline || self.systems.binary_search(&system).is_ok();
+        Some(self.heat.as_ref()?.counted(is_wanted))
+    }
+
+    /// See [`Heat::using_up`].
     pub fn make_do(&mut self, state: &State, available: impl Fn(usize) -> u64) -> Option<Round> {
         let open = self.open(state);
         if open.is_empty() {
             return Some(Round::default());
         }
-        heat::use_up(&open, state, available)
+        self.heat = Some(Heat::using_up(&open, state, available)?);
+        self.round()
     }
 
     pub fn contrasts(&mut self, state: &State) -> Vec<Contrast> {

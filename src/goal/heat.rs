@@ -7,6 +7,8 @@ use crate::state::State;
 
 /// The least count grows by this factor from one heat to the next.
 pub const GROWTH: f64 = 1.1;
+/// The count of a heat that uses up recorded data.
+pub const ALL_THE_DATA: u64 = u64::MAX;
 
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(
@@ -51,17 +53,36 @@ impl Heat {
             favourites: wishes.map(favourite).collect(),
         }
     }
-}
 
-/// For a heat that recorded data cannot finish: a round that takes all the data of the ascending
-/// `systems`, since those may settle the question all the same. `None` once that has been tried.
-pub fn use_up(systems: &[u32], state: &State, available: impl Fn(usize) -> u64) -> Option<Round> {
-    let mut round = Round::default();
-    for &system in systems {
-        if state.counts[system as usize] < available(system as usize) {
-            round.tasks.push(Task::new(system, round.rules.len()));
-            round.rules.push(Rule::Count(available(system as usize)));
-        }
+    /// In place of a heat that recorded data cannot finish: one that takes all the data of the
+    /// ascending `systems`, which may settle the question all the same. `None` if they have no more.
+    pub fn using_up(
+        systems: &[u32],
+        state: &State,
+        available: impl Fn(usize) -> u64,
+    ) -> Option<Self> {
+        let with_more = systems.iter().filter_map(|&system| {
+            let count = available(system as usize);
+            (state.counts[system as usize] < count).then_some(Favourite {
+                system,
+                count: Some(count),
+            })
+        });
+        let favourites = Vec::from_iter(with_more);
+        (!favourites.is_empty()).then_some(Self {
+            count: ALL_THE_DATA,
+            bar: f64::INFINITY,
+            favourites,
+        })
     }
-    (!round.tasks.is_empty()).then_some(round)
+
+    /// A round that takes the ascending favourites to their counts, come what may.
+    pub fn counted(&self, is_wanted: impl Fn(u32) -> bool) -> Round {
+        let mut round = Round::default();
+        for each in self.favourites.iter().filter(|each| is_wanted(each.system)) {
+            round.tasks.push(Task::new(each.system, round.rules.len()));
+            round.rules.push(Rule::Count(each.count.unwrap_or(0)));
+        }
+        round
+    }
 }

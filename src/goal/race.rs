@@ -3,7 +3,7 @@
 //! All intervals hold together, so any order of sampling is valid. The race is over when a
 //! feasible system's upper end, less the tolerance, is at or below every rival's lower end.
 
-use super::heat::{self, Favourite, GROWTH, Heat};
+use super::heat::{ALL_THE_DATA, Favourite, GROWTH, Heat};
 use super::paired::Lead;
 use super::{Round, Standing, Task};
 use crate::pairs::{Pairs, typical_saving};
@@ -83,7 +83,14 @@ impl Race {
             is_resuming: unfinished.is_some(),
             heat: unfinished,
         };
-        race.drop_infeasible(state);
+        // A heat that uses up data goes on with those that it has shown to be infeasible, too.
+        if race
+            .heat
+            .as_ref()
+            .is_none_or(|heat| heat.count != ALL_THE_DATA)
+        {
+            race.drop_infeasible(state);
+        }
         race
     }
 
@@ -95,12 +102,13 @@ impl Race {
         self.heat.as_ref().map(|heat| self.round(heat))
     }
 
-    /// See [`heat::use_up`].
+    /// See [`Heat::using_up`].
     pub fn make_do(&mut self, state: &State, available: impl Fn(usize) -> u64) -> Option<Round> {
-        match self.judge(state) {
-            None => Some(Round::default()),
-            Some(_) => heat::use_up(&self.systems, state, available),
+        if self.judge(state).is_none() {
+            return Some(Round::default());
         }
+        self.heat = Some(Heat::using_up(&self.systems, state, available)?);
+        self.heat.as_ref().map(|heat| self.round(heat))
     }
 
     /// Notes the winner if there is one. Otherwise plans a heat, unless no system is left.
@@ -226,18 +234,15 @@ impl Race {
 
     /// A system that cannot beat the leader by more than this is not worth having in its place.
     fn margin(&self, field: &[Entrant], state: &State) -> f64 {
-        let bound = field
-            .iter()
-            .map(|each| each.low)
-            .fold(f64::INFINITY, f64::min);
-        let share = if bound.is_finite() {
-            self.gap * bound.abs()
-        } else {
-            0.0
-        };
-        state.design.constraints[self.objective]
-            .tolerance
-            .max(share)
+        let tolerance = state.design.constraints[self.objective].tolerance;
+        if self.gap == 0.0 {
+            return tolerance;
+        }
+        // The gap is a share of the least size that the best objective can have.
+        let lows = field.iter().map(|each| each.low);
+        let sure = least_high(field.iter().filter(|each| each.is_feasible));
+        let size = (lows.fold(f64::INFINITY, f64::min)).max(sure.map_or(0.0, |sure| -sure.high));
+        tolerance.max(self.gap * size)
     }
 
     fn plan(&self, field: &[Entrant], margin: f64, state: &State) -> Heat {
@@ -315,6 +320,9 @@ impl Race {
     }
 
     fn round(&self, heat: &Heat) -> Round {
+        if heat.count == ALL_THE_DATA {
+            return heat.counted(|system| self.systems.binary_search(&system).is_ok());
+        }
         let (limits, objective) = (|| self.limits.clone(), self.objective);
         let race = |count, bar| Rule::Race {
             count,

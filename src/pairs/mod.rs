@@ -24,7 +24,7 @@ pub trait Held: Send + Sync {
 pub type Saving = (f64, f64);
 
 /// One system's mean less another's, in "at most" form.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Difference {
     pub mean: f64,
     pub low: f64,
@@ -41,6 +41,10 @@ impl Difference {
             let (one, two) = row.interval(constraint);
             (row.mean(constraint, count), (one.min(two), one.max(two)))
         });
+        let is_known = state.design.constraints[constraint].known;
+        if is_known && (mean - other_mean).abs() <= series::ROUNDING * mean.abs() {
+            return Self::default();
+        }
         Self {
             mean: mean - other_mean,
             low: ours.0 - theirs.1,

@@ -8,7 +8,7 @@ use crate::simd::{Backend, Upcoming};
 use std::sync::Arc;
 
 /// Differences that are this close, as a share of the observations, differ by rounding alone.
-const ROUNDING: f64 = 1e-12;
+pub const ROUNDING: f64 = 1e-12;
 
 /// One constraint's bounds for any pair. A pair's share of the error goes by its later system.
 #[derive(Debug, Clone)]

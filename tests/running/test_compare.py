@@ -331,3 +331,48 @@ def test_the_command_compares_a_table(tmp_path, monkeypatch, capsys):
     assert main(["compare", "-b", "0", "-m", "wait", "-w", "wait=0.25", "--json"]) == 0
     rows = json.loads(capsys.readouterr().out)["differences"]
     assert [row["verdict"] for row in rows] == ["better", "worse", "same"]
+
+
+def test_a_baseline_that_changes_between_calls_is_noticed():
+    extra = [0]
+    study = clinic(
+        lambda n, rng: rng.normal(n + extra[0] * (n == 2)), systems=range(6), constraints=[WAIT]
+    )
+    study.compare(2)
+    extra[0] = -10
+    with pytest.raises(sp.StudyFileError, match="for system 2 was"):
+        study.compare(2)
+
+
+def test_a_script_with_an_added_baseline_can_be_run_again(tmp_path):
+    for is_again in (False, True):
+        with clinic(systems=dict(list(PLANS.items())[:2]), path=tmp_path / "study") as study:
+            study.add({"worse": PLANS["worse"]})
+            assert (study.compare("worse").replications == 0) == is_again
+
+
+def test_rounding_makes_no_known_value_better():
+    cost = sp.AtMost("cost", known=lambda plan: [0.3, 3 * 0.1][plan["nurses"] % 2])
+    assert set(verdicts(clinic(constraints=[WAIT, cost]).compare(0, "cost"), "cost")) == {"same"}
+
+
+@pytest.mark.parametrize("call", ["best", "compare"])
+def test_a_budget_changes_nothing_where_recorded_data_run_out(call):
+    rng = np.random.default_rng(1)
+    data = sp.Recorded([rng.normal(*each) for each in [(2, 1, 25), (0, 1, 400), (0.6, 1, 400)]])
+    whole, split = (sp.Study(data, constraints=[WAIT], bounds="adaptive") for _ in "ab")
+    argument = "wait" if call == "best" else 0
+    getattr(whole, call)(argument)
+    while getattr(split, call)(argument, max_replications=7).replications:
+        pass
+    assert_same_state(split, whole)
+
+
+@pytest.mark.filterwarnings("ignore::simprune.LongRunWarning")
+def test_a_gap_is_no_share_of_a_bound_that_is_only_far_out():
+    def model(index, rng):
+        return rng.normal(0, 30) + rng.normal([2, 2.4], 2)[index]
+
+    for seed in range(10):
+        study = clinic(model, systems=[0, 1], constraints=[sp.AtMost("y", 0.01)], seed=seed)
+        assert study.best("y", gap=0.1).index == 0

@@ -211,3 +211,37 @@ def test_a_changed_price_resumes_and_holds_for_added_systems_too(old):
     assert costs.tolist() == [90, 170, 100, 180, 110]
     assert stored.constraints[1].known["nurses"] == 10
     assert stored.replications >= study.replications
+
+
+def test_what_only_an_old_price_had_pruned_comes_back(old):
+    for price, active in [(300, [0]), (10, [0, 2])]:
+        with plans(old, price=price) as study:
+            study.exclude([3])
+            study.prune({"cost": 400 if price == 300 else 150})
+        assert study.active.tolist() == active
+
+
+@pytest.mark.parametrize("was_the_answer", [True, False])
+def test_an_edit_to_one_system_is_seen_before_an_answer_names_it(was_the_answer, old):
+    def model(extra):
+        return lambda level, rng: rng.normal(abs(level - 3) + extra * (level == 3))
+
+    options = {"systems": range(10), "constraints": [sp.AtMost("y", 0.5)], "bounds": "adaptive"}
+    with sp.Study(model(0), **options, seed=1, path=old) as study:
+        study.replicate(200)
+        if was_the_answer:
+            study.best("y")
+    with pytest.raises(sp.StudyFileError, match="for system 3 was"):
+        sp.Study(model(20), **options, reuse=old).best("y")
+
+
+def test_runs_that_an_added_system_may_not_reuse_are_left_out_of_the_new_file(old, tmp_path):
+    def edited(mean, rng):
+        return wider(mean + 9 * (mean == MEANS[4]), rng)
+
+    first(old)
+    with second(old, edited, systems=MEANS[:2], path=tmp_path / "new") as study:
+        with pytest.raises(sp.StudyFileError, match="added without their earlier runs"):
+            study.add([MEANS[4]])
+        study.replicate(20)
+    assert sp.Study.open(tmp_path / "new", edited).runs([2]).a.mean() > 9

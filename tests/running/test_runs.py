@@ -3,7 +3,9 @@
 import collections
 import dataclasses
 import decimal
+import os
 import shutil
+import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -187,6 +189,30 @@ def test_unused_rows_of_a_ratio_are_weighed_as_a_ratio():
     assert checked_with(0.1).complete
     with pytest.warns(sp.GuaranteeWarning, match="rows that were not needed"):
         checked_with(np.repeat([0.1, 0.6], [100, 300]))
+
+
+def test_another_output_that_is_redefined_is_mentioned_and_a_measured_one_is_not(path):
+    for unit in (1, 60):
+
+        def model(mean, rng, unit=unit):
+            return noisy(mean, rng) | {
+                "stay": unit * rng.random(),
+                "seconds": os.urandom(1)[0] + time.time() % 1,
+            }
+
+        with small_study(model, path=path) as study:
+            study.replicate(20 + unit)
+    with pytest.warns(UserWarning, match="gave another 'stay' when"):
+        sp.Study.open(path).runs()
+
+
+def test_a_table_of_a_few_normal_runs_is_its_own_first_stage():
+    normal = [sp.AtMost("a", 0.3, tail="normal")]
+    study = small_study(constraints=normal, systems=[0, 50, 100], n0=4)
+    study.replicate(6)
+    for table, n0 in [(study.runs(), 4), (study.runs().sample(frac=1, random_state=1), 6)]:
+        again = sp.Study(sp.Recorded(table), constraints=normal)
+        assert (again.n0, again.best("a").complete) == (n0, True)
 
 
 def blocks(mean, rng, n):

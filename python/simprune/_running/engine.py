@@ -36,6 +36,7 @@ from .context import Context
 from .progress import Watcher
 from .reusing import Donor
 from .spot_checks import SpotChecks
+from .witnesses import answer_of
 
 _Request = TypeVar("_Request", bound=Request)
 _Result = TypeVar("_Result")
@@ -209,7 +210,7 @@ class Engine:
         ledger, checks = self.ledger, self.spot_checks
         if checks:
             with self.simulating(lambda: checks.tried):
-                checks.before_call(budget.seconds)
+                checks.before_call(request, budget.seconds)
         deadline = perf_counter() + budget.seconds
 
         def next_round(run: Run) -> Run | None:
@@ -251,6 +252,8 @@ class Engine:
             self.forget_bad_values()
             if error.system is not None and np.count_nonzero(ledger.active) > 1:
                 way_out = f"To go on without this system, call study.exclude([{error.system}])."
+                if error.system in request.further_systems():
+                    way_out = "To go on without this system, choose another baseline."
                 error.args = (f"{error.args[0]} {way_out}",)
             raise
         finally:
@@ -259,7 +262,9 @@ class Engine:
             ledger.findings.has_failed = False
         if checks:
             with self.simulating(lambda: checks.tried):
-                checks.after_call(outcome, call.replications, deadline, self.save)
+                checks.after_call(
+                    answer_of(request, outcome), call.replications, deadline, self.save
+                )
         return outcome
 
     def close(self) -> None:

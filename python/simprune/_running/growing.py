@@ -2,11 +2,12 @@
 
 import dataclasses
 from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 
 from simprune import _simulators
-from simprune._errors import InvalidValueError
+from simprune._errors import InvalidValueError, StudyMismatchError
 from simprune._simulators.base import Simulator
 from simprune._simulators.external import stand_in
 from simprune._simulators.python import PythonSimulator
@@ -38,10 +39,22 @@ def add(engine: Engine, given: object) -> list[int]:
             if engine.verifies:
                 resuming.warn_if_systems_differ(ledger, shelved, header)
             suspects = shelved.suspects(header, ledger.used(first))
-            resuming.replay(engine, file.database.path, suspects, first)
+            resuming.replay(engine, file.database.path, [], suspects, first)
         elif engine.donor and len(added.systems) > first:
-            resuming.replay(engine, engine.donor.path, first=first)
+            _check_reused_runs(engine, engine.donor.path, first)
     return added.indices
+
+
+def _check_reused_runs(engine: Engine, path: Path, first: int) -> None:
+    try:
+        resuming.replay(engine, path, [], first=first)
+    except StudyMismatchError as error:
+        for system in range(first, len(engine.ledger.systems)):
+            engine.ledger.runs.forget(system, range(2**62))
+        if engine.spot_checks:
+            engine.spot_checks.call_off_replay()
+        note = "The systems were added without their earlier runs."
+        raise StudyMismatchError(f"{error} {note}") from None
 
 
 def note_added(engine: Engine, file: StudyFile | None, before: int) -> None:

@@ -13,7 +13,7 @@ from simprune._asked.space import Space
 from simprune._asked.systems import Systems
 from simprune._errors import InvalidValueError
 from simprune._simulators.base import Model
-from simprune._simulators.recorded import Recorded
+from simprune._simulators.recorded import RecordedSimulator
 from simprune._state.ledger import TOLD, Ledger
 from simprune._storage import Header, StudyFile, checked_path
 from simprune._validate import show
@@ -21,6 +21,7 @@ from simprune._validate import show
 from . import adding, growing, resuming
 from .engine import Engine
 from .reusing import Donor
+from .witnesses import last_answer_of
 
 
 def start(
@@ -61,10 +62,12 @@ def start(
             raise file.mismatch("it was begun without reuse=")
     elif donor is not None:
         settings = donor.with_streams(settings, candidates)
-    if options["n0"] is None and (n0 := _recorded_first_stage(simulator, settings)):
-        # The data may have grown since the file was made.
-        settings = dataclasses.replace(settings, n0=n0 if file is None else stored.n0)
     bound = None if simulator is None else _simulators.bind(simulator, candidates, settings)
+    is_normal = all(each.tail == "normal" for each in settings.outputs)
+    if options["n0"] is None and is_normal and isinstance(bound, RecordedSimulator):
+        # The data may have grown since the file was made.
+        n0 = bound.longest_first_stage() if file is None else stored.n0
+        bound.settings = settings = dataclasses.replace(settings, n0=n0)
     known = _simulators.known_for(simulator, settings.constraints, candidates)
     ledger = Ledger.new(settings, candidates, TOLD if bound is None else bound.kind, known)
     engine = Engine(simulator, bound, ledger, running)
@@ -74,7 +77,7 @@ def start(
         if file is None:
             donor.found(ledger)
             engine.watch_simulator()
-            resuming.replay(engine, donor.path)
+            resuming.replay(engine, donor.path, donor.last_answer())
     if place is not None:
         header = engine.header()
         _attach(engine, file or StudyFile.create(place, header, ledger), header, is_new=not file)
@@ -117,13 +120,6 @@ def _donor(reuse: object, file: StudyFile | None) -> Donor | None:
         )
     # A study that resumes has its runs already, so the earlier file may be gone.
     return Donor(place) if place.exists() else None
-
-
-def _recorded_first_stage(simulator: object, settings: Settings) -> int | None:
-    """A t interval is narrowest at its first look, which should so take all the rows it can."""
-    if isinstance(simulator, Recorded) and all(each.tail == "normal" for each in settings.outputs):
-        return max(2, int(np.diff(simulator._offsets).min()) // settings.batch)
-    return None
 
 
 def open_file(
@@ -181,7 +177,9 @@ def _attach(
         engine.forget_bad_values()
         engine.watch_simulator()
         if not is_new:
-            resuming.replay(engine, file.database.path, stored.suspects(header, ledger.used()))
+            suspects = stored.suspects(header, ledger.used())
+            answer = last_answer_of(ledger) if engine.spot_checks else []
+            resuming.replay(engine, file.database.path, answer, suspects)
     except BaseException:
         file.database.close()
         raise

@@ -1,5 +1,6 @@
 """Checks that a stored study may go on with the simulator at hand."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from time import perf_counter
@@ -11,6 +12,7 @@ from simprune._doubts.simulator_doubts import never_repeats
 from simprune._errors import GuaranteeWarning, InvalidValueError, warn
 from simprune._simulators.base import Simulator, SourceSimulator, feed
 from simprune._state.ledger import VERDICT_FIELDS, Ledger
+from simprune._state.verdicts import INFEASIBLE, Verdicts
 from simprune._storage import Header, StudyFile
 from simprune._storage.header import Suspect
 from simprune._types import Floats
@@ -21,11 +23,13 @@ from .engine import Engine
 _SECONDS_FOR_WORKERS = 20.0
 
 
-def replay(engine: Engine, path: Path, suspects: Sequence[Suspect] = (), first: int = 0) -> None:
+def replay(
+    engine: Engine, path: Path, answer: list[int], suspects: Sequence[Suspect] = (), first: int = 0
+) -> None:
     """Runs some of the replications from `path` again, of the systems from `first` on."""
     if engine.spot_checks is None or not engine.ledger.used(first):
         return
-    engine.spot_checks.expect_replay(path, suspects, first)
+    engine.spot_checks.expect_replay(path, suspects, first, answer)
     try:
         with engine.simulating():
             engine.spot_checks.replay(perf_counter() + _SECONDS_FOR_WORKERS)
@@ -53,7 +57,19 @@ def take_new_known(
             ) from error
         shelf.set_known({name: np.append(own, further[name]) for name, own in ledger.known.items()})
     ledger.unfinished.clear()
+    _prune_anew(ledger)
     ledger.history.append(ledger.step("set_known"))
+
+
+def _prune_anew(ledger: Ledger) -> None:
+    """A system comes back if only an old price had pruned it."""
+    steps = itertools.takewhile(lambda step: step.call != "restore", reversed(ledger.history))
+    limits = [step.thresholds for step in steps if step.call == "prune"]
+    if any(each.keys() & ledger.known.keys() for each in limits):
+        excluded, verdicts = ledger.excluded, Verdicts.of(ledger)
+        combinations = ({name: q for name, (q,) in each.items()} for each in limits)
+        ledger.active |= np.all([verdicts.jointly(each) != INFEASIBLE for each in combinations], 0)
+        ledger.active[excluded] = False
 
 
 def require_same_data(file: StudyFile, ledger: Ledger, simulator: Simulator) -> None:

@@ -18,6 +18,7 @@ from simprune._state.runs import Rows
 from simprune._storage import StudyFile
 
 from . import sameness
+from .witnesses import last_answer_of
 
 #: Replications that are copied at once.
 _PIECE = 65_536
@@ -82,6 +83,11 @@ class Donor:
                 streams.append(unused)
                 unused += 1
         return dataclasses.replace(settings, ancestry=Ancestry(ancestry.founders, streams, unused))
+
+    def last_answer(self) -> list[int]:
+        """The systems that were matched with those of the earlier study's last answer."""
+        places = {earlier: system for system, earlier in self._matches.items()}
+        return [places[each] for each in last_answer_of(self._ledger) if each in places]
 
     def give(self, ledger: Ledger) -> int:
         """Copies the usable runs of the systems that were matched, and returns their number."""

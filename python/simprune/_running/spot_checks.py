@@ -4,7 +4,6 @@ The checks never raise for a simulator that fails, and consume nothing. Their fi
 except that a simulator shown to have been changed may not add to the study, or answer from it.
 """
 
-import contextlib
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -12,18 +11,17 @@ from time import perf_counter
 
 import numpy as np
 
-from simprune._asked.history import request_of
+from simprune._asked.requests import Request
 from simprune._doubts import simulator_doubts as doubts
-from simprune._errors import InvalidValueError, StudyMismatchError
+from simprune._errors import StudyMismatchError
 from simprune._execution import Execution, Replayed
-from simprune._kernel import FrontierTooLarge, Outcome
 from simprune._simulators.python import PythonSimulator
 from simprune._simulators.traces import Traces
 from simprune._state.ledger import Ledger
 from simprune._storage.header import Suspect
 from simprune._types import Bools, Floats
 
-from .witnesses import Witness, Witnesses, answer_of
+from .witnesses import Witness, Witnesses, other_outputs_that_differ
 
 _MOST_WITNESSES = 3
 #: After the first check of new runs there is another whenever the study has grown by this factor.
@@ -42,6 +40,8 @@ class SpotChecks:
         #: The systems of the latest replays.
         self.tried: set[int] = set()
         self._answer: list[int] = []
+        #: The systems with runs from a file, none of which has been run again yet.
+        self._inherited: dict[int, Path] = {}
         self._checked_at = self._calls = self._spent = 0
         self._is_slow = self._has_tried_again = False
         #: False once the model has failed or hung in this process, where it is then left alone.
@@ -51,16 +51,21 @@ class SpotChecks:
         #: A file whose runs have yet to be compared with this simulator's, and the runs to use.
         self._owed: tuple[Path, list[Witness]] | None = None
 
-    def expect_replay(self, path: Path, suspects: Sequence[Suspect], first: int) -> None:
-        """The systems from `first` on have just been given runs from that file."""
-        ledger, chosen = self._ledger, self._witnesses(first)
-        if not first and (calls := ledger.calls()):
-            with contextlib.suppress(FrontierTooLarge, InvalidValueError):
-                self._answer = answer_of(ledger.start(request_of(calls[-1]), 0).finish())
+    def expect_replay(
+        self, path: Path, suspects: Sequence[Suspect], first: int, answer: list[int]
+    ) -> None:
+        """The systems from `first` on have just been given runs from that file, whose last answer
+        named these."""
+        chosen, self._answer = self._witnesses(first), answer or self._answer
+        self._inherited |= dict.fromkeys(self._ledger.used(first), path)
         witnesses = chosen.suspected(suspects) + chosen.of(self._answer, _MOST_WITNESSES, True)
         others = (each for each in chosen.spread() if each not in self._answer)
         witnesses += chosen.of(others, _MOST_WITNESSES)
         self._owed = (path, witnesses) if witnesses and self._can_tell() else self._owed
+
+    def call_off_replay(self) -> None:
+        """For runs that have been given up."""
+        self._owed = None
 
     def replay(self, deadline: float) -> None:
         """Makes the replay that is owed, if the simulator can be run by the deadline."""
@@ -76,7 +81,7 @@ class SpotChecks:
                 if any(map(_is_left_in_doubt, witnesses, found)):
                     self._findings.doubts.add(doubts.OTHER_SYSTEM)
 
-    def before_call(self, seconds: float) -> None:
+    def before_call(self, request: Request, seconds: float) -> None:
         """A setting may have changed since the last call. `seconds` is this call's timeout."""
         self.tried, self._spent, deadline = set(), 0, perf_counter() + seconds
         self._execution.renew_stale_workers()
@@ -91,18 +96,28 @@ class SpotChecks:
         elif self._can_tell():
             chosen, self._calls = self._witnesses(), self._calls + 1
             turn = self._calls % max(len(self._answer), 1)
-            systems = [*self._answer[turn : turn + 1], *chosen.in_turn(self._calls)]
-            is_costly = self._is_slow or self._findings.unrepeatable
+            named = request.further_systems() or self._answer[turn : turn + 1]
+            systems = [*named, *chosen.in_turn(self._calls)]
+            is_costly = self._is_slow or self._findings.unrepeatable & {
+                *self._ledger.settings.columns
+            }
             if witnesses := chosen.of(systems, 1 if is_costly else 2, unusual=True):
                 self._compare(witnesses, self._in_time(witnesses, deadline), None)
 
     def after_call(
-        self, outcome: Outcome, replications: int, deadline: float, save: Callable[[], None]
+        self, answer: list[int], replications: int, deadline: float, save: Callable[[], None]
     ) -> None:
         """Not during the call, where an extra replication could disturb a model with state."""
-        self._answer = answer_of(outcome) or self._answer
+        self._answer = answer or self._answer
+        # An answer must not rest on old runs of a system that the edit of a model has changed.
+        if (unproven := [each for each in answer if each in self._inherited]) and self._can_tell():
+            witnesses = self._witnesses().of(unproven, 1)
+            self._compare(
+                witnesses, self._in_time(witnesses, deadline), self._inherited[unproven[0]]
+            )
         total, execution, findings = self._ledger.kernel.total, self._execution, self._findings
-        if not replications or total < _GROWTH * self._checked_at or self._owed:
+        is_due = replications and total >= _GROWTH * self._checked_at
+        if not is_due or self._owed or self._spent >= _MOST_WITNESSES:
             return
         is_brief = self._checked_at or self._spent or perf_counter() >= deadline
         chosen = self._witnesses()
@@ -113,7 +128,7 @@ class SpotChecks:
         save()
         before, deadline = self._traces(witnesses), self._in_time(witnesses, deadline)
         try:
-            found = self._replay(witnesses, deadline)
+            found = self._replay(witnesses, deadline, findings.unrepeatable)
             if any(values is not None for values in found):
                 self._checked_at = total
             for witness, values in self._differing(witnesses, found):
@@ -137,9 +152,9 @@ class SpotChecks:
 
     def _compare(self, witnesses: Sequence[Witness], deadline: float, path: Path | None) -> _Found:
         """With runs from before: those of the file at `path`, or of earlier calls."""
-        before = self._traces(witnesses)
+        before, redefined = self._traces(witnesses), set[str]()
         try:
-            found = self._replay(witnesses, deadline)
+            found = self._replay(witnesses, deadline, redefined)
             refusals = (self._judge(*each, before) for each in self._differing(witnesses, found))
             difference = next(filter(None, refusals), None)
             self._leave_no_trace(before, witnesses, found, deadline)
@@ -147,6 +162,10 @@ class SpotChecks:
             before.reset_generators()
         if difference is not None:
             raise _refusal(difference, path)
+        self._findings.redefined |= redefined - self._findings.unrepeatable
+        for witness, values in zip(witnesses, found, strict=True):
+            if values is not None:
+                self._inherited.pop(witness.piece.system, None)
         return found
 
     def _judge(self, witness: Witness, values: Floats, before: Traces) -> str | None:
@@ -245,10 +264,17 @@ class SpotChecks:
             return deadline
         return perf_counter() + self._execution.patience([each.piece for each in witnesses])
 
-    def _replay(self, witnesses: Sequence[Witness], deadline: float) -> _Found:
+    def _replay(
+        self, witnesses: Sequence[Witness], deadline: float, others: set[str] | None = None
+    ) -> _Found:
+        """`others` gains the outputs that no constraint names, where they differ."""
         began, pieces = perf_counter(), [witness.piece for witness in witnesses]
         self.tried.update(piece.system for piece in pieces)
-        found = self._means(self._execution.replay(pieces, deadline))
+        replayed = self._execution.replay(pieces, deadline)
+        for piece, rows in zip(pieces, replayed, strict=True):
+            if others is not None and rows is not None:
+                others.update(other_outputs_that_differ(self._ledger, piece, rows))
+        found = self._means(replayed)
         self._spent += len(pieces)
         self._is_slow = perf_counter() - began > _SLOW_SECONDS * len(pieces)
         return found
@@ -299,10 +325,10 @@ def _refusal(difference: str, path: Path | None) -> StudyMismatchError:
     return StudyMismatchError(
         f"The simulator or a system has changed since {since}: {difference}. "
         f"{'Nothing was added' if path is None else 'The file was left untouched'}. To study the "
-        f"new model, {afresh}; reuse= can take the runs of only those systems that give the same "
-        "results as before. To go on with the old one, undo the change. If the change keeps the "
-        "outputs' distribution, go on with verify=False (in a description, verify = false under "
-        "[study])."
+        f"new model, {afresh}. If you know which systems the change affects, a new study of the "
+        "others can keep their runs with reuse=. To go on with the old model, undo the change. If "
+        "the change keeps the outputs' distribution, go on with verify=False (in a description, "
+        "verify = false under [study])."
     )
 
 

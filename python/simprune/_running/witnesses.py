@@ -1,15 +1,20 @@
 """Chooses the replications that the spot checks run again."""
 
+import contextlib
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from simprune._asked.history import request_of
+from simprune._asked.requests import Request
 from simprune._doubts.simulator_doubts import has_varied
+from simprune._errors import InvalidValueError
 from simprune._execution import Piece
-from simprune._kernel import Outcome
+from simprune._kernel import FrontierTooLarge, Outcome
 from simprune._simulators.base import Simulator
 from simprune._state.ledger import Ledger
+from simprune._state.runs import Rows
 from simprune._storage.header import Suspect
 from simprune._types import Floats
 
@@ -26,13 +31,30 @@ class Witness(NamedTuple):
     suspect: Suspect | None = None
 
 
-def answer_of(outcome: Outcome) -> list[int]:
-    """The systems that an answer names."""
-    compared = [row[0] for row in outcome.compared if row[5] == "better"]
+def answer_of(request: Request, outcome: Outcome) -> list[int]:
+    """The systems that an answer names, the most important first."""
+    better = [row[0] for row in outcome.compared if row[5] == "better"]
+    found = [systems[0] for _, systems in outcome.found[:3] if systems]
+    return [*request.further_systems(), *outcome.contenders[:3], *better[:3], *found]
+
+
+def last_answer_of(ledger: Ledger) -> list[int]:
+    if calls := ledger.calls():
+        with contextlib.suppress(FrontierTooLarge, InvalidValueError):
+            request = request_of(calls[-1])
+            return answer_of(request, ledger.start(request, 0).finish())
+    return []
+
+
+def other_outputs_that_differ(ledger: Ledger, piece: Piece, again: Rows) -> list[str]:
+    """Of those that no constraint names, in the piece's first run."""
+    names, kept = ledger.runs.rows(piece.system, piece.start, 1)
+    old = dict(zip(names, kept[0].tolist(), strict=True))
+    new = dict(zip(again.names, again.values[0].tolist(), strict=True))
     return [
-        *outcome.contenders[:3],
-        *compared[:3],
-        *(systems[0] for _, systems in outcome.found[:3] if systems),
+        name
+        for name in (old.keys() & new.keys()).difference(ledger.settings.columns)
+        if abs(old[name] - new[name]) > 1e-5 * max(abs(old[name]), abs(new[name]))
     ]
 
 

@@ -17,22 +17,22 @@ _KEY = "simprune_systems"
 _MOST_SYSTEMS = 200_000
 
 
-def mark(frame: Any, systems: Systems) -> None:
+def mark(frame: Any, systems: Systems, n0: int) -> None:
     if len(systems) <= _MOST_SYSTEMS:
         parts = encoding.encode([list(systems.items), systems.labels and list(systems.labels)])
         if encoding.is_rebuilt(parts):
-            frame.attrs[_KEY] = json.dumps([_fingerprint(frame), *parts])
+            frame.attrs[_KEY] = json.dumps([_fingerprint(frame), *parts, n0])
 
 
-def systems_of(frame: Any) -> Systems | None:
-    """None for any other table, and for one whose rows were filtered, sorted or renamed."""
+def origin_of(frame: Any) -> tuple[Systems, int] | None:
+    """The systems and n0; None for another table, or one that was filtered, sorted or renamed."""
     try:
-        fingerprint, items, labels = json.loads(frame.attrs[_KEY])
+        fingerprint, items, labels, n0 = json.loads(frame.attrs[_KEY])
         if fingerprint != _fingerprint(frame):
             return None
     except (AttributeError, KeyError, TypeError, ValueError):
         return None
-    return Systems(tuple(encoding.decode(items)), labels and tuple(encoding.decode(labels)))
+    return Systems(tuple(encoding.decode(items)), labels and tuple(encoding.decode(labels))), n0
 
 
 def _fingerprint(frame: Any) -> int:

@@ -71,6 +71,14 @@ class RecordedSimulator(SourceSimulator):
         order = slice(None) if self._order is None else self._order
         return {name: column[order] for name, column in others.items()}
 
+    def longest_first_stage(self) -> int:
+        """A t interval is narrowest at its first look, which should so take all the rows it can.
+
+        A study's own runs keep its first stage, so that they give its answers again.
+        """
+        fewest = int(self._lengths[self._lengths > 0].min()) // self.settings.batch
+        return max(2, min(fewest, self._data._n0 or fewest))
+
     def at_hand(self, ledger: Ledger) -> Ints:
         return self._lengths
 
@@ -106,6 +114,9 @@ class RecordedSimulator(SourceSimulator):
 
 
 class _Data(Model):
+    #: That of the study whose runs these are.
+    _n0: int | None = None
+
     @abstractmethod
     def _runs(self, names: Sequence[str]) -> Runs: ...
 
@@ -238,8 +249,9 @@ class Recorded(_Data):
             if len(table):
                 self._recording = Recording(table, system, replication, options)
                 self._own_systems = self._recording.systems
-                if system == "system" and (whole := own_runs.systems_of(data)):
-                    self._own_systems, self._places = whole, np.unique(data["system"])
+                if system == "system" and (origin := own_runs.origin_of(data)):
+                    self._own_systems, self._n0 = origin
+                    self._places = np.unique(data["system"])
         elif step or over_steps or metric or value:
             raise InvalidValueError(
                 "step, over_steps, metric and value are for a frame or a file. Reduce an array to "

@@ -16,6 +16,8 @@ class Findings:
     doubts: set[str] = field(default_factory=set)
     #: The outputs that differed when a replication was run again.
     unrepeatable: set[str] = field(default_factory=set)
+    #: Outputs that no constraint names, and that differ from those of an earlier call or file.
+    redefined: set[str] = field(default_factory=set)
     #: By constraint, the systems whose difference from another has left its own interval.
     contradicted_pairs: dict[str, list[int]] = field(default_factory=dict)
     #: Whether the last call that simulated ended in a failed replication.
@@ -32,6 +34,7 @@ class Findings:
         tallies = {
             "spot_check_doubts": sorted(self.doubts),
             "unrepeatable": sorted(self.unrepeatable),
+            "redefined": sorted(self.redefined),
             "contradicted_pairs": self.contradicted_pairs,
             "simulator_failed": self.has_failed,
             "replayed_with_numpy": self.numpy != made_with_numpy and self.numpy,
@@ -43,6 +46,7 @@ class Findings:
         self.doubts.update(tallies.get("spot_check_doubts", ()))
         self.unrepeatable.update(tallies.get("unrepeatable", ()))
         self.data_doubts = list(map(tuple, tallies.get("data_doubts", ())))
+        self.redefined.update(tallies.get("redefined", ()))
         self.contradicted_pairs = tallies.get("contradicted_pairs", {})
         self.has_failed = tallies.get("simulator_failed", False)
         self.numpy = tallies.get("replayed_with_numpy", made_with_numpy)

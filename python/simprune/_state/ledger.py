@@ -122,8 +122,9 @@ class Ledger:
         return np.array([self.field("first", name)[system] for name in self.settings.output_names])
 
     def calls(self) -> list[Step]:
-        """The steps that may have taken replications."""
-        return [step for step in self.history if step.call in BY_CALL]
+        """The steps that may have taken replications, but for comparisons with a shelved system."""
+        calls = (step for step in self.history if step.call in BY_CALL)
+        return [step for step in calls if (step.baseline or 0) < len(self.systems)]
 
     def step(self, call: str, **fields: Any) -> Step:
         return Step(call, active=int(np.count_nonzero(self.active)), **fields)

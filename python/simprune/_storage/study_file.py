@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import json
 import os
+import re
 import sqlite3
 import zlib
 from collections.abc import Iterator, Mapping
@@ -85,10 +86,12 @@ class StudyFile:
 
     def mismatch(self, difference: str) -> StudyMismatchError:
         path = self.database.path
+        way_on = f"keep its runs in a new study: give another path, and reuse={str(path)!r}"
+        if re.search(r"(^|; )(seed|crn) was ", difference):
+            way_on = "use another path; reuse= needs the same seed and crn"
         return StudyMismatchError(
             f"{path} holds another study: {difference}. The file was left untouched. Repeat the "
-            f"call that made it, or keep its runs in a new study: give another path, and "
-            f"reuse={str(path)!r}."
+            f"call that made it, or {way_on}."
             + " In this file, study.add() can append systems, but none can be dropped or changed."
             * (self.header.settings.is_open_ended and "system" in difference)
         )

@@ -117,8 +117,9 @@ def best(
         return leader
 
     while field := [i for i in states if _jointly(states[i], limits) != 0]:
-        bound = min(map(low, field))
-        tolerance = max(setup.epsilon[objective], gap * abs(bound) if math.isfinite(bound) else 0)
+        highs = [states[i].U[objective] for i in field if _jointly(states[i], limits)]
+        size = max(min(map(low, field)), -min(highs, default=0), 0)
+        tolerance = max(setup.epsilon[objective], gap * size)
         for i in sorted((i for i in field if _jointly(states[i], limits)), key=by_high):
             if all(low(j) >= states[i].U[objective] - tolerance for j in field if j != i):
                 return i, {i: state.r for i, state in states.items()}

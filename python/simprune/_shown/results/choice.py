@@ -155,7 +155,11 @@ class Choice(Result):
 
     def _notes(self) -> list[str]:
         edge = "" if self.index is None else edges.note(self._context, self.index, self._is_dearest)
-        return [edge, wording.pairing(self._standing.saving)] if self._standing else []
+        return (
+            [edge, wording.pairing(self._standing.saving, self._context.settings)]
+            if self._standing
+            else []
+        )
 
     def _table(self) -> "pd.DataFrame | None":
         return self.to_frame() if len(self._shown.indices) else None

@@ -159,16 +159,16 @@ class Comparison(Result):
             return ["With paired=True, a comparison often takes far fewer."] * (
                 self.replications > 0
             )
-        notes = [wording.pairing(self._saving)]
+        notes = [wording.pairing(self._saving, settings)]
         if any(row.difference == 0 and not row.is_settled for row in self._rows):
             notes.append(
                 f"A difference that has been zero in every run is called the same after "
                 f"{GUARD_ENDS} runs, as it may still come up in rare ones."
             )
-        if max([self.baseline, *(row.system for row in self._rows)]) >= settings.founders:
+        if any(map(settings.stream, [self.baseline, *(row.system for row in self._rows)])):
             notes.append(
                 "A system that was added later has random numbers of its own. To pair it, list it "
-                "from the start in a new study."
+                "from the start in a new study, without reuse=."
             )
         return notes
 
@@ -215,7 +215,11 @@ def _signed(row: Contrast) -> str:
     # Ends that only rounding keeps apart are one value.
     is_exact = row.high - row.low <= 1e-9 * max(abs(row.difference), 1e-2)
     value = float(f"{row.difference:.10g}")
-    text = amount(value) if is_exact else wording.estimated(row.difference, row.low, row.high, True)
+    text = (
+        amount(value)
+        if is_exact
+        else wording.estimated(row.difference, row.low, row.high, clear_of_zero=True)
+    )
     return "+" * (row.difference > 0) + text
 
 

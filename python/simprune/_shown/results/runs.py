@@ -8,7 +8,8 @@ from simprune._asked.systems import Systems
 from simprune._errors import warn
 from simprune._kernel import MOST_OTHER_OUTPUTS
 from simprune._running.recalling import Recalled
-from simprune._words import counted
+from simprune._state.ledger import Ledger
+from simprune._words import counted, joined
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,10 +18,17 @@ _OWN_COLUMNS = ("system", "label", "replication")
 _MOST_NAMED = 5
 
 
-def frame(systems: Systems, runs: Recalled, columns: int) -> "pd.DataFrame":
-    """`columns` of the outputs are those that the constraints need."""
+def frame(ledger: Ledger, runs: Recalled) -> "pd.DataFrame":
     import pandas as pd
 
+    systems, columns = ledger.systems, len(ledger.settings.columns)
+    if redefined := sorted(ledger.findings.redefined):
+        warn(
+            UserWarning(
+                f"The model gave another {joined(list(map(repr, redefined)))} when an earlier run "
+                "was repeated. If its definition has changed, the table mixes the two."
+            )
+        )
     if runs.lacking:
         warn(UserWarning(_lacking(systems, runs.lacking)))
     if len(runs.names) - columns >= MOST_OTHER_OUTPUTS:

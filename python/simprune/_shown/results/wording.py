@@ -71,7 +71,7 @@ def _direction(constraint: Constraint, space: Space) -> str:
     return ", and ".join(parts)
 
 
-def estimated(mean: float, low: float, high: float, clear_of_zero: bool = False) -> str:
+def estimated(mean: float, low: float, high: float, *, clear_of_zero: bool = False) -> str:
     """With about two digits of the interval's width, or more to show on which side of 0 it is."""
     if low == high:
         return f"{low:,.12g}"
@@ -138,8 +138,11 @@ def describe_step(step: Step) -> str:
     return "; ".join(parts)
 
 
-def pairing(saving: Saving) -> str:
-    if saving is None:
+def pairing(saving: Saving, settings: Settings) -> str:
+    # A system that was once added keeps its own random numbers wherever its runs are reused.
+    if saving is None or (
+        settings.ancestry and any(settings.ancestry.streams[: settings.founders])
+    ):
         return ""
     factor, correlation = saving
     if factor > 1000:
