@@ -68,7 +68,7 @@ impl Outcome {
                 let (standing, status) = quest.standing(state);
                 outcome.complete = status == Status::Complete;
                 outcome.has_overflowed = status == Status::Overflowed;
-                outcome.contenders = Vec::from_iter(standing.leader);
+                outcome.contenders = quest.contenders(state, standing.leader);
                 outcome.choose(quest.objective, standing, state);
             }
             Goal::Compare(compare) => {

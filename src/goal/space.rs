@@ -144,6 +144,17 @@ impl Quest {
         (standing, status)
     }
 
+    /// The leader, and the other plans tried that may beat it.
+    pub fn contenders(&self, state: &State, leader: Option<u32>) -> Vec<u32> {
+        let tried = self.tried(state);
+        let search = Search::new(&self.problem, &tried);
+        let others = search.contenders().map(|row| row as u32);
+        (leader
+            .into_iter()
+            .chain(others.filter(|&row| Some(row) != leader)))
+        .collect()
+    }
+
     fn answer(&self, search: &Search) -> Option<Option<usize>> {
         search.answer_after(self.place.answer.as_ref()?.first().copied())
     }

@@ -10,7 +10,7 @@ use super::problem::{Plan, Trial, Tried, Until};
 pub enum Wish {
     /// The best objective, of those whose verdicts should take at most so many observations.
     Best(f64),
-    /// The best objective, of those that should meet the limits even if the models are a little off.
+    /// The best objective, of those that should meet the limits if the models are a little off.
     Likely,
     /// The best objective, of those that should meet the limits with some tolerance to spare.
     Clear,
@@ -264,7 +264,7 @@ impl<'a> Guide<'a> {
         (best_key[..2] == [0.0, 0.0]).then_some(best)
     }
 
-    /// The next stage of a plan that should be done at `price`. Small stages let it be dropped early.
+    /// The next stage of a plan that should be done at `price`. Small stages let it be dropped.
     pub fn trial(&self, plan: &[u32], price: f64, until: Until) -> Trial {
         let (search, count) = (self.search, self.search.count(plan) as f64);
         let least = search.problem.n0 as f64;

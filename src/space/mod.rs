@@ -174,25 +174,32 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// The plans tried that may still beat the leader.
+    pub fn contenders(&self) -> impl Iterator<Item = usize> {
+        let (problem, (cuts, ceiling)) = (self.problem, self.behind(self.leader()));
+        (0..self.tried.len()).filter(move |&row| {
+            let plan = &self.tried[row].plan;
+            problem.cost(plan) <= ceiling && problem.meets_known_limits(plan) && !cuts.hold(plan)
+        })
+    }
+
     /// Plans that may still beat this one by enough to matter.
     fn rivals(&self, leader: Option<usize>) -> Outside {
-        let problem = self.problem;
-        let (cuts, ceiling) = match leader {
-            None => (self.cuts(None), f64::INFINITY),
-            Some(row) if problem.is_objective_simulated() => {
-                let high = self.worst_case(row);
-                let bar = high - self.slack(high);
-                (
-                    self.cuts_beside(&self.tried[row].plan, high, bar),
-                    f64::INFINITY,
-                )
-            }
-            Some(row) => (
-                self.cuts(None),
-                below(problem.within_gap(self.worst_case(row))),
-            ),
+        let (cuts, ceiling) = self.behind(leader);
+        cuts::outside(self.problem, &cuts, ceiling, 1)
+    }
+
+    /// What cannot beat this plan: some cuts, and all that costs more than a ceiling.
+    fn behind(&self, leader: Option<usize>) -> (Cuts, f64) {
+        let Some(row) = leader else {
+            return (self.cuts(None), f64::INFINITY);
         };
-        cuts::outside(problem, &cuts, ceiling, 1)
+        let high = self.worst_case(row);
+        if self.problem.is_objective_simulated() {
+            (self.cuts_beside(&self.tried[row].plan, high), f64::INFINITY)
+        } else {
+            (self.cuts(None), below(self.problem.within_gap(high)))
+        }
     }
 
     /// By how much a rival may beat a leader whose simulated objective is at most `high`.
@@ -224,8 +231,8 @@ impl<'a> Search<'a> {
 
     /// What the trends make no better than the leader needs no runs. But a gap is promised against
     /// the bound, which the leader's own lower end may set.
-    fn cuts_beside(&self, leader: &[u32], high: f64, bar: f64) -> Cuts {
-        let mut regions = self.regions(Some(bar));
+    fn cuts_beside(&self, leader: &[u32], high: f64) -> Cuts {
+        let mut regions = self.regions(Some(high - self.slack(high)));
         if self.slack(high) == self.problem.measures[0].tolerance {
             regions.push(self.cut(leader, 0));
         }

@@ -7,7 +7,7 @@ use super::{Search, below, cuts};
 
 /// The levels that a scan tries on an axis with no direction.
 const SWEEP: u32 = 6;
-/// A round's cuts get this share of the observations so far, so that rounds are few and keep workers busy.
+/// A round's cuts get this share of the observations so far. Rounds are then few and large.
 const ROUND: f64 = 0.15;
 
 impl Search<'_> {
@@ -307,7 +307,7 @@ impl Guide<'_> {
         let high = row.map_or(f64::INFINITY, |row| row.readings[0].high);
         let high = high.min(mean + 0.5 * search.slack(mean));
         let bar = high - search.slack(high);
-        let cuts = search.cuts_beside(hope, high, bar);
+        let cuts = search.cuts_beside(hope, high);
         Rest { cuts, ceiling, bar }
     }
 }

@@ -404,3 +404,12 @@ def test_the_report_and_the_progress_show_the_search(tmp_path):
     page = study.report(tmp_path / "r.html").read_text("utf-8")
     assert "Best: nurses=4, rooms=6 has the lowest cost" in page
     assert '"isSpace":true' in page
+
+
+def test_an_incomplete_answer_lists_the_plans_that_may_beat_its_leader():
+    choice = Line(6, 10, 3).study(seed=1).best("cost", {"wait": 6}, max_replications=1500)
+    table = choice.to_frame()
+    assert table["system"][0] == choice.leader
+    assert table["mean_cost"][1:].between(choice.bound, table["mean_cost"][0]).all()
+    assert len(table) > 1
+    assert "It is known to meet the limits." in str(choice)

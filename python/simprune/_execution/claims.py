@@ -134,7 +134,10 @@ class Claims:
     def _piece_size(self, system: int, spare: int) -> int:
         claimed = int(self._claimed[system])
         if claimed < self._first_stage:
-            return min(self._first_stage - claimed, spare)
+            # A probe ends before the first stage does.
+            return (
+                min(self._first_stage, int(self._forecast[system]) or self._first_stage) - claimed
+            )
         return min(spare // 4, claimed // 8)
 
     def _claim(self, system: int, most: int) -> Piece | None:

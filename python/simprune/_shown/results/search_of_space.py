@@ -75,7 +75,7 @@ class PlanChoice(Choice):
 
     def _statuses(self) -> list[str]:
         if self._misses is None:
-            return ["best" if self.complete else "best so far"]
+            return super()._statuses()
         return [f"misses {shortlist(names)}" if names else "open" for names in self._misses]
 
     def _rivals(self) -> list[str]:
