@@ -148,7 +148,7 @@ impl Quest {
     pub fn contenders(&self, state: &State, leader: Option<u32>) -> Vec<u32> {
         let tried = self.tried(state);
         let search = Search::new(&self.problem, &tried);
-        let others = search.contenders().map(|row| row as u32);
+        let others = search.contenders().into_iter().map(|row| row as u32);
         (leader
             .into_iter()
             .chain(others.filter(|&row| Some(row) != leader)))

@@ -111,16 +111,17 @@ impl<'a> Guide<'a> {
         (short, least)
     }
 
-    /// Whether its own runs say that it meets the limits, and will be known to within `allowance`.
-    pub fn is_seen_feasible(&self, row: &Tried, allowance: f64) -> bool {
+    /// The further runs until its verdicts, if its own runs say that it meets the limits.
+    pub fn price_as_seen(&self, row: &Tried) -> Option<f64> {
         let problem = self.search.problem;
-        let is_met = |measure: usize| {
+        let mut price = problem.meets_known_limits(&row.plan).then_some(0.0f64)?;
+        for measure in problem.limited() {
             let model = &self.models[measure];
             let spare = model.threshold - row.readings[measure].mean - model.error(row, measure);
             let reach = (spare + problem.measures[measure].tolerance) / self.deviation(measure);
-            spare > 0.0 && self.price(reach) <= allowance
-        };
-        problem.limited().all(is_met) && problem.meets_known_limits(&row.plan)
+            price = (spare > 0.0).then(|| price.max(self.price(reach)))?;
+        }
+        Some(price - row.count as f64)
     }
 
     /// The count at which the plan should have all its verdicts, if it is feasible.

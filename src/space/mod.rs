@@ -174,13 +174,20 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// The plans tried that may still beat the leader.
-    pub fn contenders(&self) -> impl Iterator<Item = usize> {
+    /// The plans tried that may still beat the leader, from the best objective down.
+    pub fn contenders(&self) -> Vec<usize> {
         let (problem, (cuts, ceiling)) = (self.problem, self.behind(self.leader()));
-        (0..self.tried.len()).filter(move |&row| {
-            let plan = &self.tried[row].plan;
+        let is_left = |row: &usize| {
+            let plan = &self.tried[*row].plan;
             problem.cost(plan) <= ceiling && problem.meets_known_limits(plan) && !cuts.hold(plan)
-        })
+        };
+        let objective = |row: usize| match &self.tried[row] {
+            _ if !problem.is_objective_simulated() => self.worst_case(row),
+            tried => tried.readings[0].mean.min(f64::INFINITY),
+        };
+        let mut rows = Vec::from_iter((0..self.tried.len()).filter(is_left));
+        rows.sort_by(|&a, &b| objective(a).total_cmp(&objective(b)));
+        rows
     }
 
     /// Plans that may still beat this one by enough to matter.

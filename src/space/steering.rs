@@ -224,32 +224,34 @@ impl Guide<'_> {
         let (search, problem, cuts) = (self.search, self.search.problem, self.search.cuts(None));
         // What it may take grows in steps, so that one plan is seen through.
         let affordable = 0.25 * (1u64 << (search.spent as u64 | 1).ilog2()) as f64;
-        let is_worth_it = |plan: &&Plan| {
+        let is_worth_it = |plan: &Plan| {
             self.saves(plan, sure, 0.01) && problem.cost(plan) <= sure.midpoint(problem.cost(hope))
         };
-        let guessed = (!is_due)
-            .then(|| self.find(Wish::Best(affordable), &cuts, &[]))
-            .flatten();
-        let is_far = self.saves(hope, sure, 0.1);
-        // The models may be poor, so plans between the likely answer and the generous one are
-        // probed too, and judged by their own runs.
-        let seen = search
+        // The models may be poor, so plans are also judged by their own runs.
+        let priced = search
             .tried
             .iter()
-            .filter(|row| is_far && self.is_seen_feasible(row, affordable));
-        let seen = seen.map(|row| &row.plan).filter(|plan| !cuts.hold(plan));
-        let seen = seen.min_by(|a, b| problem.cost(a).total_cmp(&problem.cost(b)));
+            .filter(|row| is_worth_it(&row.plan) && !cuts.hold(&row.plan));
+        let priced = priced.filter_map(|row| Some((self.price_as_seen(row)?, row)));
+        let seen = Vec::from_iter(priced.filter(|it| it.0 <= affordable));
+        let begun = seen.iter().filter(|(left, row)| *left <= row.count as f64);
+        let begun = begun
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .map(|it| it.1.plan.clone());
+        let guess = || {
+            self.find(Wish::Best(affordable), &cuts, &[])
+                .filter(is_worth_it)
+        };
+        let next = begun.or_else(|| (!is_due).then(guess).flatten());
+        let is_far = self.saves(hope, sure, 0.1);
+        let cheapest = seen.iter().map(|it| &it.1.plan).filter(|_| is_far);
+        let cheapest = cheapest.min_by(|a, b| problem.cost(a).total_cmp(&problem.cost(b)));
         let see_through = |plan: &Plan| {
             self.trial_of_leader(plan)
                 .at_least((2.0 * affordable) as u64)
         };
-        let mut trials = Vec::from_iter(
-            guessed
-                .iter()
-                .chain(seen)
-                .filter(is_worth_it)
-                .map(see_through),
-        );
+        let mut trials = Vec::from_iter(next.iter().chain(cheapest).map(see_through));
+        // To have such plans, some between the likely answer and the generous one are probed.
         let generous = problem.generous();
         for parts in [8, 3].into_iter().filter(|_| is_far) {
             let level = |axis: usize| {
