@@ -122,29 +122,30 @@ def facility(seeds=5):
     measure("FACSIZE-1, `gap=0.02`", Facility().study, ask, 300_000, seeds)
 
 
-def against_optuna(seeds=3, trials=250):
-    """On the 12-hour call centre. Optuna shares a budget evenly among its trials."""
+def against_optuna(seeds=3, days=20):
+    """On the 12-hour call centre. Each of Optuna's trials simulates so many days."""
     import call_centre as example
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+    warnings.simplefilter("ignore", FutureWarning)
     rates, model = np.array(example.RATES, float), example.make_model()
 
     def shares_of(roster, days, rng):
         counts = sum(example.day(np.array(roster, float), rates, rng) for _ in range(days))
         return counts[:12] / counts[12:]
 
-    def by_optuna(seed, budget):
+    def by_optuna(sampler, seed, budget):
         def cost(trial):
             roster = [trial.suggest_int(f"h{hour}", 1, 30) for hour in range(12)]
-            trial.set_user_attr("short", (0.8 - shares_of(roster, budget // trials, rng)).tolist())
+            trial.set_user_attr("short", (0.8 - shares_of(roster, days, rng)).tolist())
             return sum(roster)
 
         rng = np.random.default_rng(seed)
-        options = {"constraints_func": lambda trial: trial.user_attrs["short"]}
-        search = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed, **options))
-        search.optimize(cost, n_trials=trials)
+        options = {"seed": seed, "constraints_func": lambda trial: trial.user_attrs["short"]}
+        search = optuna.create_study(sampler=sampler(**options))
+        search.optimize(cost, n_trials=budget // days)
         return search.best_params
 
     def by_simprune(seed, budget):
@@ -152,17 +153,21 @@ def against_optuna(seeds=3, trials=250):
         choice = study.best("agent_hours", example.limits(), max_replications=budget)
         return study.systems[choice.leader]
 
+    tpe = functools.partial(by_optuna, optuna.samplers.TPESampler)
+    genetic = functools.partial(by_optuna, optuna.samplers.NSGAIISampler)
+    methods = {"simprune's leader": by_simprune, "Optuna, NSGA-II": genetic}
     print_row("budget", "method", "agent-hours, by seed", "worst hour's true share")
     print_row("---:", "---", "---:", "---:")
-    for budget in (10_000, 40_000):
-        for name, method in (("simprune's leader", by_simprune), ("Optuna's TPE", by_optuna)):
+    # TPE's own time grows with the square of its trials.
+    for budget, more in ((10_000, {"Optuna, TPE": tpe}), (40_000, {})):
+        for name, method in (methods | more).items():
             rosters = [list(method(seed, budget).values()) for seed in range(1, seeds + 1)]
-            shares = [shares_of(each, 5000, np.random.default_rng(0)).min() for each in rosters]
+            shares = [shares_of(each, 2000, np.random.default_rng(0)).min() for each in rosters]
             costs = ", ".join(str(sum(each)) for each in rosters)
             print_row(f"{budget:,}", name, costs, ", ".join(f"{share:.2f}" for share in shares))
 
 
-def workers(seeds=1, pause=0.02):
+def workers(seeds=1, pause=0.05):
     problem = Line(6, 10, 1)
 
     def sleeping(plan, rng):
