@@ -30,4 +30,4 @@ def test_the_call_centre_has_a_good_roster_after_10_000_runs(example):
 def test_the_clinic_has_a_leader_after_a_few_runs(example):
     study, choice = example("clinic_space").main(max_replications=150)
     assert len(study.systems[choice.leader]) == 6
-    assert choice.bound <= choice.to_frame()["mean_cost"].item()
+    assert choice.bound <= choice.to_frame()["mean_cost"][0]
