@@ -20,6 +20,7 @@ from choosing import kn
 from error_rates import print_row
 
 CORRELATIONS = (0, 0.5, 0.9)
+DECLARED = 'normal, `tail="normal"`'  # has no guard for skewness, so errors come nearest to alpha
 
 
 def correlated(means, correlation, seed):
@@ -132,7 +133,7 @@ def noise(shape, correlation, systems, count, rng):
     signs = np.where(np.arange(systems) % 2, math.copysign(1, correlation), 1)[:, None]
     scores = math.sqrt(abs(correlation)) * signs * rng.normal(size=count)
     scores += math.sqrt(1 - abs(correlation)) * rng.normal(size=(systems, count))
-    return scores if shape == "normal" else queue_wait(scores)
+    return queue_wait(scores) if shape == "queue" else scores
 
 
 def errors_of_pairs(shape, correlation, systems, seed, tolerance=0.5):
@@ -143,9 +144,8 @@ def errors_of_pairs(shape, correlation, systems, seed, tolerance=0.5):
     """
     rng, means = np.random.default_rng(seed), 1.001 * tolerance * (np.arange(systems) % 2)
     data = sp.Recorded(means[:, None] + noise(shape, correlation, systems, 1500, rng))
-    study, racing = (
-        sp.Study(data, constraints=[sp.AtMost("y", tolerance)], paired=True) for _ in "ab"
-    )
+    constraint = sp.AtMost("y", tolerance, tail="normal" if shape == DECLARED else None)
+    study, racing = (sp.Study(data, constraints=[constraint], n0=20, paired=True) for _ in "ab")
     looks, is_wrong, is_missed = study.replicate(20).to_frame()["mean"], False, False
     for baseline in (looks.argmin(), looks.argmax()):
         rows = study.compare(baseline).to_frame()
@@ -162,7 +162,7 @@ def errors(runs=((2, 400), (20, 200), (200, 60))):
     print_row("outputs", "correlation", *(f"{systems} systems" for systems, _ in runs))
     print_row("---", *["---:"] * (1 + len(runs)))
     cases = [(shape, each) for shape in ("normal", "queue") for each in (0, 0.9, -0.5)]
-    for shape, correlation in [*cases, ("zero in 95% of runs", "")]:
+    for shape, correlation in [*cases, ("zero in 95% of runs", ""), (DECLARED, 0.9)]:
         with warnings.catch_warnings(action="ignore", category=sp.GuaranteeWarning):
             rates = [
                 np.mean(
