@@ -80,14 +80,15 @@ def flow_line(seeds=2):
     )
 
 
-def scaling():
-    """Memory is the process's growth, which includes the kernel's."""
+def scaling(rounds=5):
+    """Medians of the rounds. Memory is the process's growth, which includes the kernel's."""
     print_row("call", "replications", "processor time", "memory")
     print_row("---", *["---:"] * 3)
     for call in ("best", "compare"):
         with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-            small, large = pool.map(cost_of, [call] * 2, (1000, 10_000))
-        print_row(f"`{call}`", *(f"{ratio:.1f}x" for ratio in np.divide(large, small)))
+            costs = list(pool.map(cost_of, [call] * 2 * rounds, (1000, 10_000) * rounds))
+        ratios = np.median(np.divide(costs[1::2], costs[::2]), axis=0)
+        print_row(f"`{call}`", *(f"{ratio:.1f}x" for ratio in ratios))
 
 
 def cost_of(call, systems):
