@@ -33,12 +33,14 @@ bench: .venv/group-bench $(KERNEL)
 	$(BIN)/python benches/keeping.py
 	$(BIN)/python benches/choosing.py
 	$(BIN)/python benches/pairing.py
+	$(BIN)/python benches/spaces.py
 	cargo bench --locked
 
 error-rates: $(KERNEL)
 	$(BIN)/python benches/error_rates.py
 	$(BIN)/python benches/choosing.py errors
 	$(BIN)/python benches/pairing.py errors
+	$(BIN)/python benches/spaces.py errors false_directions
 
 # Zig links against an old glibc, so that the wheel runs on older systems than this one.
 # The wheel is built from the sdist, which proves the sdist complete.
