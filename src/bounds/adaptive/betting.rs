@@ -6,6 +6,7 @@
 
 use super::Shape;
 use libm::{expm1, log, log1p};
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
 use std::sync::LazyLock;
 
 /// Stakes from the boldest down, each with `ln(2 / weight)`. The weights sum to less than 1.
@@ -18,15 +19,34 @@ static STAKES: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| {
         .collect()
 });
 
+pub fn stakes() -> &'static [(f64, f64)] {
+    &STAKES
+}
+
+/// Without a branch. Powers of 2 are taken out of `1 + x`, and for the rest the Padé approximant
+/// of degrees 3 and 2 lies above the logarithm, by less than 1e-5.
+#[inline(always)]
+fn above_log1p(x: f64) -> f64 {
+    const ROOT_HALF: u64 = FRAC_1_SQRT_2.to_bits();
+    const WHOLE: f64 = (1u64 << 52) as f64;
+    let shifted = (1.0 + x).to_bits().wrapping_add(1f64.to_bits() - ROOT_HALF);
+    let doublings = f64::from_bits(WHOLE.to_bits() | shifted >> 52) - (WHOLE + 1023.0);
+    let rest = f64::from_bits((shifted & ((1 << 52) - 1)) + ROOT_HALF) - 1.0;
+    let y = if doublings == 0.0 { x } else { rest };
+    let ratio = (30.0 + y * (21.0 + y)) / (30.0 + y * (36.0 + 9.0 * y));
+    doublings * LN_2 + y * ratio + 1e-12 * x.abs()
+}
+
 /// Of all samples with a given least value, mean and variance, this one wins least at any stake.
-struct WorstSample {
-    count: f64,
-    mean: f64,
+pub struct WorstSample {
+    pub count: f64,
+    pub mean: f64,
     /// Two values, each with its share of the sample.
-    atoms: [(f64, f64); 2],
+    pub atoms: [(f64, f64); 2],
 }
 
 impl WorstSample {
+    #[inline(always)]
     fn new(count: f64, least: f64, mean: f64, variance: f64) -> Self {
         let gap = mean - least;
         let atoms = if gap > 0.0 && variance > 0.0 {
@@ -54,17 +74,19 @@ impl WorstSample {
             })
     }
 
-    /// Surely short of `goal`, by a test without a logarithm: `ln(1 + x) <= x (6 + x) / (6 + 4 x)`.
-    fn falls_short(&self, stake: f64, odds: f64, goal: f64) -> bool {
-        let term = |(value, share): (f64, f64)| {
-            let gain = stake * (value * odds - 1.0);
-            share * (gain * ((6.0 + gain) / (6.0 + 4.0 * gain)) + 1e-12 * gain.abs())
-        };
-        self.count * (term(self.atoms[0]) + term(self.atoms[1])) < goal
+    /// A little more than the winnings, found quickly.
+    #[inline(always)]
+    pub fn most_winnings(&self, stake: f64, odds: f64) -> f64 {
+        let term = |(value, share): (f64, f64)| share * above_log1p(stake * (value * odds - 1.0));
+        self.count * (term(self.atoms[0]) + term(self.atoms[1]))
     }
 
     /// The largest mean that is ruled out, or `best` if that is larger.
-    fn lower_end(&self, level: f64, mut best: f64) -> f64 {
+    #[inline(never)]
+    pub fn lower_end(&self, level: f64, mut best: f64) -> f64 {
+        if self.mean <= 0.0 {
+            return best;
+        }
         for &(stake, cost) in STAKES.iter() {
             let goal = level + cost;
             if best > 0.0 {
@@ -73,7 +95,9 @@ impl WorstSample {
                     break;
                 }
                 let odds = 1.0 / best;
-                if self.falls_short(stake, odds, goal) || self.winnings(stake, odds).0 < goal {
+                let most = self.most_winnings(stake, odds);
+                let is_clear = most - self.count * (1e-5 + 1e-11 * (1.0 + self.mean * odds)) > goal;
+                if most < goal || !is_clear && self.winnings(stake, odds).0 < goal {
                     continue;
                 }
             }
@@ -94,6 +118,12 @@ impl WorstSample {
 }
 
 #[derive(Debug, Clone, Copy)]
+pub enum Side {
+    Lower,
+    Upper,
+}
+
+#[derive(Debug, Clone, Copy)]
 pub struct Betting {
     pub low: f64,
     pub high: f64,
@@ -109,28 +139,55 @@ impl Betting {
         count: u64,
         level: f64,
     ) -> (f64, f64) {
-        let Self { low, high } = self;
-        let width = high - low;
+        let [lower, upper] = self.worst_samples(shape, extremes, count as f64);
+        let end = |side, sample: WorstSample, before| {
+            let end = sample.lower_end(level, self.scaled(side, before));
+            self.end(side, &sample, before, end)
+        };
+        (
+            end(Side::Lower, lower, interval.0),
+            end(Side::Upper, upper, interval.1),
+        )
+    }
+
+    /// For each side, in shares of the range from that side's edge.
+    #[inline(always)]
+    pub fn worst_samples(self, shape: Shape, extremes: (f64, f64), count: f64) -> [WorstSample; 2] {
+        let (Self { low, high }, width) = (self, self.high - self.low);
+        let variance = shape.variance / width / width;
+        let sample =
+            |least: f64, mean: f64| WorstSample::new(count, least / width, mean / width, variance);
+        [
+            sample(extremes.0 - low, (shape.shift - low) + shape.offset),
+            sample(high - extremes.1, (high - shape.shift) - shape.offset),
+        ]
+    }
+
+    /// An end of the interval, as a share of the range from its side's edge.
+    #[inline(always)]
+    pub fn scaled(self, side: Side, end: f64) -> f64 {
+        let distance = match side {
+            Side::Lower => end - self.low,
+            Side::Upper => self.high - end,
+        };
+        (distance / (self.high - self.low)).max(0.0)
+    }
+
+    /// Undoes [`Self::scaled`], and keeps the end `before` if that is narrower.
+    #[inline(always)]
+    pub fn end(self, side: Side, sample: &WorstSample, before: f64, scaled: f64) -> f64 {
+        let (Self { low, high }, width) = (self, self.high - self.low);
         // The proof needs the mean strictly inside, also when it is at an end of the range.
         let overhang = 1e-12 * width + 4.0 * f64::EPSILON * low.abs().max(high.abs());
-        let from_end = |least: f64, mean: f64, best: f64| {
-            if mean <= 0.0 {
-                return -overhang;
-            }
-            let variance = shape.variance / width / width;
-            let sample = WorstSample::new(count as f64, least / width, mean / width, variance);
-            width * sample.lower_end(level, (best / width).max(0.0))
+        let distance = if sample.mean <= 0.0 {
+            -overhang
+        } else {
+            width * scaled
         };
-        let above = (shape.shift - low) + shape.offset;
-        let below = (high - shape.shift) - shape.offset;
-        (
-            interval
-                .0
-                .max(low + from_end(extremes.0 - low, above, interval.0 - low)),
-            interval
-                .1
-                .min(high - from_end(high - extremes.1, below, high - interval.1)),
-        )
+        match side {
+            Side::Lower => before.max(low + distance),
+            Side::Upper => before.min(high - distance),
+        }
     }
 }
 
@@ -143,6 +200,20 @@ mod tests {
     fn the_weights_fit_in_one_side() {
         let total: f64 = STAKES.iter().map(|(_, cost)| libm::exp(-cost)).sum();
         assert!((0.45..0.5).contains(&total));
+    }
+
+    #[test]
+    fn the_quick_logarithm_is_a_little_too_large() {
+        for step in -2000..2000 {
+            let size = libm::exp(f64::from(step) / 100.0);
+            for x in [size, -0.99 * size / (1.0 + size)] {
+                let excess = above_log1p(x) - log1p(x);
+                assert!(
+                    (0.0..1e-5 + 2e-12 * x.abs()).contains(&excess),
+                    "{x} {excess}"
+                );
+            }
+        }
     }
 
     #[test]

@@ -4,6 +4,7 @@
 //! Any change to it, or to the stages at which it is looked at, changes how stored studies resume.
 
 mod betting;
+mod leaps;
 mod ratio;
 mod scan;
 mod schedule;
@@ -112,7 +113,7 @@ impl<S: Series<N>, const N: usize> Adaptive<S, N> {
 
     /// Whether ties hide the lower and the upper tail.
     fn hidden_tails(&self, series: &S, count: u64) -> (bool, bool) {
-        let (cell, watched) = (series.cell(), series.watched(count) as f64);
+        let (cell, watched) = (series.cell(), series.watched(count) as i64 as f64);
         let hides = |times: f64| times > 1.0 && watched - times < self.enough_others;
         (hides(cell.times_largest), hides(cell.times_least))
     }
@@ -152,6 +153,9 @@ impl<S: Series<N>, const N: usize> Adaptive<S, N> {
             high: self.sign.max(0.0),
         });
         let bets = self.is_proved || series.needs_bets();
+        let hidden = self.hidden_tails(series, at.count);
+        let is_over = watched >= GUARD_ENDS || self.outnumbers_ties(series, at.count);
+        let is_guarded = !self.is_proved && (at.count < GUARD_ENDS || !is_over);
         let [low, mean, high] = match self.support.or(zero_one).filter(|_| bets) {
             Some(range) => {
                 let shape = if S::IS_RATIO {
@@ -161,17 +165,15 @@ impl<S: Series<N>, const N: usize> Adaptive<S, N> {
                 };
                 let (so_far, extremes) = ((cell.low, cell.high), (cell.least, cell.largest));
                 let level = self.shares.level(at.system);
-                let (low, high) = range.narrow(so_far, shape, extremes, watched, level);
+                let (low, high) = match hidden {
+                    (true, true) if is_guarded => so_far,
+                    _ => range.narrow(so_far, shape, extremes, watched, level),
+                };
                 [low, shape.mean(), high]
             }
             None => series.estimate(series.powers(), count, width, self.guards),
         };
-        if self.is_proved {
-            return [low, mean, high];
-        }
-        let hidden = self.hidden_tails(series, at.count);
-        let is_over = watched >= GUARD_ENDS || self.outnumbers_ties(series, at.count);
-        if at.count < GUARD_ENDS || !is_over {
+        if is_guarded {
             return [
                 if hidden.0 { f64::NEG_INFINITY } else { low },
                 mean,
@@ -259,6 +261,12 @@ impl<S: Series<N>, const N: usize> Bounds for Adaptive<S, N> {
             if rest.len() >= scan::SHORTEST && self.is_plain(series, at) {
                 return self.scan(series, at, rest, upcoming);
             }
+            if let Some(range) = self.support.filter(|_| self.is_proved)
+                && rest.len() >= leaps::SHORTEST
+                && at.count >= self.schedule.first().max(self.unbounded_until(at.system))
+            {
+                return self.leap(series.cell_mut(), range, at, rest.values);
+            }
             let size = (rest.len() as u64).min(look.count - at.count) as usize;
             let part = rest.part::<S, N>(0..size);
             rest = rest.part::<S, N>(size..rest.len());
@@ -326,14 +334,16 @@ impl<S: Series<N>, const N: usize> Bounds for Adaptive<S, N> {
 
     fn statistic(&self, name: &str, cell: &[f64], count: u64) -> Option<f64> {
         let series = view::<S>(cell);
-        let Shape {
-            variance, third, ..
-        } = series.shape(series.powers(), count as f64);
-        let cell = series.cell();
+        let (cell, shape) = (series.cell(), || {
+            series.shape(series.powers(), count as f64)
+        });
         Some(match name {
             "variance" if count < self.schedule.first() => f64::NAN,
-            "variance" | "spread" => variance * count as f64 / (count as f64 - 1.0),
-            "skewness" => third / variance / variance.sqrt(),
+            "variance" | "spread" => shape().variance * count as f64 / (count as f64 - 1.0),
+            "skewness" => {
+                let shape = shape();
+                shape.third / shape.variance / shape.variance.sqrt()
+            }
             "least" => cell.least,
             "largest" => cell.largest,
             "varied" => f64::from(cell.least < cell.largest),
@@ -364,7 +374,8 @@ impl<S: Series<N>, const N: usize> Bounds for Adaptive<S, N> {
         let (series, level) = (view::<S>(cell), self.shares.level(at.system));
         let variance = series.shape(series.powers(), at.count as f64).variance;
         let scale = variance / (half_width * half_width);
-        let count = (0..5).fold(1.0, |r: f64, _| {
+        let steps = if scale > 0.0 { 5 } else { 0 };
+        let count = (0..steps).fold(1.0, |r: f64, _| {
             (scale * (2.0 * level + libm::log(4.0 * r))).max(1.0)
         });
         count.max(self.unbounded_until(at.system) as f64)

@@ -8,7 +8,7 @@ use crate::bounds::Stage;
 use crate::simd::{Reals, Simd, Upcoming, dispatch};
 
 /// Fewer values are not worth a scan.
-pub const SHORTEST: usize = 8;
+pub const SHORTEST: usize = 3;
 /// Looks that are worked out together.
 const BATCH: usize = 16;
 
@@ -124,18 +124,28 @@ mod tests {
             |z| 2f64.powi(46) + z,
         ];
         let mut noise = [0.0; 960];
-        for case in 0..600 {
+        for case in 0..900 {
             let choices = philox::block([case; 4], [1, 2]).map(|word| word as usize);
             let options = philox::block([case; 4], [3, 4]).map(|word| word as usize);
             normal::fill(Backend::PORTABLE, [1, 2], case, 0, 0, &mut noise);
             let values = noise.map(shapes[case as usize % 6]);
             normal::fill(Backend::PORTABLE, [3, 4], case, 0, 0, &mut noise);
             let per = noise.map(|z| (z + [-1.0, 1.0, 9.0][options[0] % 3]).max(0.0).ceil());
+            let range = (values.iter()).fold((f64::MAX, f64::MIN), |(low, high), &value| {
+                (low.min(value), high.max(value))
+            });
             let own = ConstraintSettings {
                 at_least: choices[0] % 2 == 1,
                 tail: [Tail::Usual, Tail::Normal, Tail::Heavy][options[1] % 3],
                 rare: [None, None, Some(0.1), Some(0.02)][options[2] % 4],
                 per: [None, Some(1)][options[3] % 2],
+                support: [
+                    None,
+                    None,
+                    Some(range),
+                    Some((range.0 - 0.7, range.1 + 9.1)),
+                ][options[3] / 2 % 4]
+                    .filter(|range| range.0 < range.1 && options[3] % 2 == 0),
                 ..ConstraintSettings::plain([0.01, 0.3, 1.0][choices[0] % 3])
             };
             let settings = Settings {

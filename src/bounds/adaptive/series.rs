@@ -3,6 +3,7 @@
 use super::student::{self, Estimate, Guards};
 use crate::simd::Upcoming;
 use bytemuck::Pod;
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 /// Consecutive observations, with their denominators if they have any.
@@ -123,26 +124,18 @@ impl Cell {
         )
     }
 
-    #[inline]
+    /// Without branches, since in a short run new extremes are common and come at random.
+    #[inline(always)]
     pub fn note(&mut self, sign: f64, value: f64) {
-        let signed = sign * value;
-        if signed <= self.least {
-            self.times_least = if signed < self.least {
-                1.0
-            } else {
-                self.times_least + 1.0
-            };
-            self.least = signed;
-        }
-        if signed >= self.largest {
-            self.times_largest = if signed > self.largest {
-                1.0
-            } else {
-                self.times_largest + 1.0
-            };
-            self.largest = signed;
-        }
-        if value != 0.0 && value != 1.0 {
+        let (signed, least, largest) = (sign * value, self.least, self.largest);
+        let pick = select_unpredictable::<f64>;
+        self.times_least =
+            pick(signed < least, 0.0, self.times_least) + pick(signed <= least, 1.0, 0.0);
+        self.times_largest =
+            pick(signed > largest, 0.0, self.times_largest) + pick(signed >= largest, 1.0, 0.0);
+        self.least = if least < signed { least } else { signed };
+        self.largest = if largest > signed { largest } else { signed };
+        if self.non_binary == 0.0 && (value != 0.0) & (value != 1.0) {
             self.non_binary = 1.0;
         }
     }
@@ -183,6 +176,7 @@ impl Series<3> for Cell {
         (self.head.sum, self.square, self.cube) = (sum, square, cube);
     }
 
+    #[inline(always)]
     fn watch(&mut self, sign: f64, sample: Sample) {
         for &value in sample.values {
             self.note(sign, value);
