@@ -205,14 +205,20 @@ impl Feeder {
         count: u64,
         size: usize,
     ) -> usize {
-        let mut used = size.min((design.n0 - 1).saturating_sub(count) as usize);
+        // Only its cap, beyond which no block goes, can meet a rule within the first stage.
+        let mut used = size.min(design.n0.saturating_sub(count) as usize);
         self.absorb(design, count, 0..used);
+        let after = |used: usize| (count + used as u64) * design.batch;
+        if 0 < used && used < size && self.meets(design, rule, after(used)) {
+            return used;
+        }
         let mut stride = size;
         while used < size {
             let end = size.min(used + stride);
             self.checkpoint.copy_from_slice(&self.cells);
             self.absorb(design, count, used..end);
-            if !self.meets(design, rule, (count + end as u64) * design.batch) {
+            // Where the cap alone meets the rule, that is at the end of the block.
+            if !self.meets(design, rule, after(end - 1)) {
                 used = end;
             } else if end - used == 1 {
                 return end;
