@@ -19,8 +19,12 @@ pub struct Race {
     limits: Combination,
     /// A feasible system within this share of the bound will do.
     gap: f64,
-    /// Ascending; those not known to be infeasible.
+    /// Ascending; those that were not known to be infeasible at the start.
     pub systems: Vec<u32>,
+    /// Those of them that still matter, as they were when last seen.
+    field: Vec<Entrant>,
+    /// The least lower end of those that have left the field because they are surely beaten.
+    beaten_from: Option<f64>,
     winner: Option<u32>,
     pub pairs: Pairs,
     /// The heat under way.
@@ -32,11 +36,12 @@ pub struct Race {
 #[derive(Debug, Clone, Copy)]
 pub struct Entrant {
     pub system: u32,
+    replications: u64,
     pub observations: u64,
     pub mean: f64,
     low: f64,
     high: f64,
-    is_feasible: bool,
+    verdict: Option<bool>,
     /// It is feasible, or its sample means meet the limits that are open.
     pub is_plausible: bool,
 }
@@ -55,13 +60,18 @@ impl Entrant {
         let ((low, high), mean) = (row.interval(objective), row.mean(objective, observations));
         Self {
             system,
+            replications: state.counts[system as usize],
             observations,
             mean: if mean.is_nan() { f64::INFINITY } else { mean },
             low,
             high,
-            is_feasible: joint_verdict(limits, row) == Some(true),
+            verdict: joint_verdict(limits, row),
             is_plausible: limits.iter().all(looks_met),
         }
+    }
+
+    fn is_feasible(&self) -> bool {
+        self.verdict == Some(true)
     }
 }
 
@@ -78,18 +88,17 @@ impl Race {
             limits,
             gap: gap.unwrap_or(0.0),
             systems: systems.to_vec(),
+            field: vec![],
+            beaten_from: None,
             winner: None,
             pairs,
             is_resuming: unfinished.is_some(),
             heat: unfinished,
         };
+        race.line_up(state);
         // A heat that uses up data goes on with those that it has shown to be infeasible, too.
-        if race
-            .heat
-            .as_ref()
-            .is_none_or(|heat| heat.count != ALL_THE_DATA)
-        {
-            race.drop_infeasible(state);
+        if (race.heat.as_ref()).is_some_and(|heat| heat.count == ALL_THE_DATA) {
+            race.systems = systems.to_vec();
         }
         race
     }
@@ -107,28 +116,29 @@ impl Race {
         if self.judge(state).is_none() {
             return Some(Round::default());
         }
+        self.line_up(state);
         self.heat = Some(Heat::using_up(&self.systems, state, available)?);
         self.heat.as_ref().map(|heat| self.round(heat))
     }
 
     /// Notes the winner if there is one. Otherwise plans a heat, unless no system is left.
     fn judge(&mut self, state: &State) -> Option<Heat> {
-        self.drop_infeasible(state);
-        let field = self.field(state);
-        let margin = self.margin(&field, state);
-        self.winner = winner(&field, margin);
+        self.catch_up(state);
+        self.drop_beaten(state);
+        let (field, margin) = (&self.field, self.margin(state));
+        self.winner = winner(field, margin);
         if self.winner.is_some() || field.is_empty() {
             return None;
         }
         let is_started = field
             .iter()
             .all(|each| each.observations >= state.design.n0);
-        let lead = is_started.then(|| self.lead(&field, -margin, state));
+        let lead = is_started.then(|| self.lead(-margin, state));
         let Some(lead) = lead.flatten() else {
-            return Some(self.plan(&field, margin, state));
+            return Some(self.plan(margin, state));
         };
         let heat = lead.heat(margin, state);
-        if heat.is_none() && lead.leader.is_feasible {
+        if heat.is_none() && lead.leader.is_feasible() {
             self.winner = Some(lead.leader.system);
             return None;
         }
@@ -136,21 +146,22 @@ impl Race {
     }
 
     /// By pairs; None in a study without them.
-    fn lead(&mut self, field: &[Entrant], enough: f64, state: &State) -> Option<Lead> {
+    fn lead(&mut self, enough: f64, state: &State) -> Option<Lead> {
         let pairs = Some(&mut self.pairs).filter(|pairs| pairs.exist())?;
-        Lead::of(field, self.objective, enough, pairs, state)
+        Lead::of(&self.field, self.objective, enough, pairs, state)
     }
 
     /// The systems that may still be the best, by their sample means.
     pub fn contenders(&mut self, state: &State) -> Vec<u32> {
-        let mut field = self.present_field(state);
+        self.catch_up(state);
+        let mut field = self.field.clone();
         if let Some(lead) = self
-            .lead(&field, 0.0, state)
-            .filter(|lead| lead.leader.is_feasible)
+            .lead(0.0, state)
+            .filter(|lead| lead.leader.is_feasible())
         {
             field = Vec::from_iter(lead.rivals(0.0).map(|&(each, _)| each).chain([lead.leader]));
         }
-        let sure = least_high(field.iter().filter(|each| each.is_feasible));
+        let sure = least_high(field.iter().filter(|each| each.is_feasible()));
         field.retain(|each| {
             sure.is_none_or(|sure| each.low < sure.high || each.system == sure.system)
         });
@@ -160,15 +171,16 @@ impl Race {
 
     /// The systems whose difference from the leader has left its own interval.
     pub fn contradicted(&mut self, state: &State) -> Vec<u32> {
-        let lead = self.lead(&self.present_field(state), 0.0, state);
+        self.catch_up(state);
+        let lead = self.lead(0.0, state);
         let others = lead.iter().flat_map(|lead| &lead.others);
         let crossed = others.filter(|(_, by)| by.is_contradicted());
         crossed.map(|(each, _)| each.system).collect()
     }
 
     pub fn standing(&mut self, state: &State) -> Standing {
-        let field = self.present_field(state);
-        let lead = self.lead(&field, 0.0, state);
+        self.catch_up(state);
+        let (lead, field) = (self.lead(0.0, state), &self.field);
         let tried = || field.iter().filter(|each| each.observations > 0);
         let leader = match self.winner {
             Some(winner) => field.iter().find(|each| each.system == winner).copied(),
@@ -179,7 +191,7 @@ impl Race {
         };
         let mut standing = Standing {
             leader: leader.map(|leader| leader.system),
-            bound: field.iter().map(|each| each.low).min_by(f64::total_cmp),
+            bound: self.lows().min_by(f64::total_cmp),
             regret: f64::INFINITY,
             saving: None,
         };
@@ -203,50 +215,66 @@ impl Race {
             standing.saving = typical_saving(shared.map(|&(_, by)| by));
         } else {
             let others = field.iter().filter(|each| each.system != leader.system);
-            standing.regret = others
-                .map(|each| leader.high - each.low)
-                .fold(0.0, f64::max);
+            let lows = others.map(|each| each.low).chain(self.beaten_from);
+            standing.regret = lows.map(|low| leader.high - low).fold(0.0, f64::max);
         }
         standing
     }
 
-    fn is_in(&self, system: u32, state: &State) -> bool {
-        joint_verdict(&self.limits, state.row(system as usize)) != Some(false)
-    }
-
-    fn drop_infeasible(&mut self, state: &State) {
-        let mut systems = std::mem::take(&mut self.systems);
-        systems.retain(|&system| self.is_in(system, state));
-        self.systems = systems;
-    }
-
-    fn field(&self, state: &State) -> Vec<Entrant> {
+    fn line_up(&mut self, state: &State) {
         let entrant = |&system: &u32| Entrant::of(system, self.objective, &self.limits, state);
-        self.systems.iter().map(entrant).collect()
+        self.field = self.systems.iter().map(entrant).collect();
+        self.field.retain(|each| each.verdict != Some(false));
+        self.systems = self.field.iter().map(|each| each.system).collect();
+        self.beaten_from = None;
     }
 
-    /// Without those that the heat under way has shown to be infeasible.
-    fn present_field(&self, state: &State) -> Vec<Entrant> {
-        let mut field = self.field(state);
-        field.retain(|each| self.is_in(each.system, state));
-        field
+    /// Looks again at those that have run since, and drops any that are infeasible.
+    fn catch_up(&mut self, state: &State) {
+        self.field.retain_mut(|each| {
+            if each.replications != state.counts[each.system as usize] {
+                *each = Entrant::of(each.system, self.objective, &self.limits, state);
+            }
+            each.verdict != Some(false)
+        });
+    }
+
+    /// One whose interval lies above a feasible system's can never lead or be a rival, so later
+    /// heats need not go over it. A lead by pairs rests on every system, though.
+    fn drop_beaten(&mut self, state: &State) {
+        let sure = least_high(self.field.iter().filter(|each| each.is_feasible()));
+        let Some(sure) = sure.filter(|_| !self.pairs.exist()) else {
+            return;
+        };
+        self.field.retain(|each| {
+            let is_beaten = each.low > sure.high
+                && each.high > sure.high
+                && each.observations >= state.design.n0;
+            if is_beaten && self.beaten_from.is_none_or(|low| each.low < low) {
+                self.beaten_from = Some(each.low);
+            }
+            !is_beaten
+        });
+    }
+
+    fn lows(&self) -> impl Iterator<Item = f64> {
+        (self.field.iter().map(|each| each.low)).chain(self.beaten_from)
     }
 
     /// A system that cannot beat the leader by more than this is not worth having in its place.
-    fn margin(&self, field: &[Entrant], state: &State) -> f64 {
+    fn margin(&self, state: &State) -> f64 {
         let tolerance = state.design.constraints[self.objective].tolerance;
         if self.gap == 0.0 {
             return tolerance;
         }
         // The gap is a share of the least size that the best objective can have.
-        let lows = field.iter().map(|each| each.low);
-        let sure = least_high(field.iter().filter(|each| each.is_feasible));
-        let size = (lows.fold(f64::INFINITY, f64::min)).max(sure.map_or(0.0, |sure| -sure.high));
-        tolerance.max(self.gap * size)
+        let sure = least_high(self.field.iter().filter(|each| each.is_feasible()));
+        let bound = self.lows().fold(f64::INFINITY, f64::min);
+        tolerance.max(self.gap * bound.max(sure.map_or(0.0, |sure| -sure.high)))
     }
 
-    fn plan(&self, field: &[Entrant], margin: f64, state: &State) -> Heat {
-        let design = &state.design;
+    fn plan(&self, margin: f64, state: &State) -> Heat {
+        let (field, design) = (&self.field, &state.design);
         let bounds = &design.constraints[self.objective].bounds;
         let replications = |count: f64| {
             bounds
@@ -330,14 +358,20 @@ impl Race {
             objective,
             bar,
         };
-        let mut round = Round::of(race(heat.count, heat.bar), self.systems.iter().copied());
-        for favourite in &heat.favourites {
-            if let Ok(index) = self.systems.binary_search(&favourite.system) {
-                round.tasks[index] = Task::new(favourite.system, round.rules.len());
+        let mut favourites = Vec::from_iter(&heat.favourites);
+        favourites.sort_by_key(|favourite| favourite.system);
+        let mut favourites = favourites.into_iter().peekable();
+        let mut round = Round::of(race(heat.count, heat.bar), []);
+        for each in &self.field {
+            let due = std::iter::from_fn(|| favourites.next_if(|next| next.system <= each.system));
+            if let Some(favourite) = due.last().filter(|last| last.system == each.system) {
+                round.tasks.push(Task::new(each.system, round.rules.len()));
                 round.rules.push(match favourite.count {
                     Some(count) => race(count, f64::INFINITY),
                     None => Rule::Combination(limits()),
                 });
+            } else if each.replications < heat.count && each.low < heat.bar {
+                round.tasks.push(Task::new(each.system, 0));
             }
         }
         round
@@ -360,18 +394,18 @@ fn alone(leader: Entrant, bar: f64) -> Heat {
 /// By the means' intervals. Only the feasible system with the least upper end, or that with the
 /// least lower end, can have beaten all the others.
 fn winner(field: &[Entrant], margin: f64) -> Option<u32> {
-    let surest = least_high(field.iter().filter(|each| each.is_feasible));
-    let boldest = field.iter().copied().min_by(|a, b| a.low.total_cmp(&b.low));
+    let surest = least_high(field.iter().filter(|each| each.is_feasible()));
+    let boldest = field.iter().min_by(|a, b| a.low.total_cmp(&b.low)).copied();
     let has_won = |one: &Entrant| {
         let is_beaten = |each: &Entrant| each.system == one.system || each.low >= one.high - margin;
-        one.is_feasible && field.iter().all(is_beaten)
+        one.is_feasible() && field.iter().all(is_beaten)
     };
     let winner = surest.into_iter().chain(boldest).find(has_won);
     winner.map(|winner| winner.system)
 }
 
 fn least_high<'a>(entrants: impl Iterator<Item = &'a Entrant>) -> Option<Entrant> {
-    entrants
-        .copied()
-        .min_by(|a, b| a.high.total_cmp(&b.high).then(a.mean.total_cmp(&b.mean)))
+    let least =
+        entrants.min_by(|a, b| (a.high.total_cmp(&b.high)).then_with(|| a.mean.total_cmp(&b.mean)));
+    least.copied()
 }
