@@ -7,10 +7,12 @@ use crate::models::flow_line::FlowLine;
 use crate::models::inventory::{Inventory, Terms};
 use crate::models::normal::Normal;
 use crate::models::recorded::{Layout, Recorded};
+use crate::models::remembering::Remembering;
 use crate::rng::Streams;
 use crate::source::{Block, Source};
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
 
 enum Kind {
     Owned(Box<dyn Source + Send>),
@@ -25,6 +27,26 @@ pub struct NativeSource {
     kind: Kind,
     /// What a compiled source's raw addresses point into.
     _keep_alive: Option<Py<PyAny>>,
+}
+
+/// Numbers in Python's `bytes`, which cannot change and so need no copy.
+struct Packed(PyBackedBytes);
+
+impl Packed {
+    fn new(bytes: PyBackedBytes) -> PyResult<Self> {
+        require(bytemuck::try_cast_slice::<u8, f64>(&bytes).is_ok(), || {
+            "the bytes are not aligned float64".into()
+        })?;
+        Ok(Self(bytes))
+    }
+}
+
+impl std::ops::Deref for Packed {
+    type Target = [f64];
+
+    fn deref(&self) -> &[f64] {
+        bytemuck::cast_slice(&self.0)
+    }
 }
 
 /// The seed, and how many systems share random numbers.
@@ -70,14 +92,14 @@ impl NativeSource {
 impl NativeSource {
     #[staticmethod]
     fn normal(
-        means: PyReadonlyArray1<f64>,
+        means: PyBackedBytes,
         deviations: PyReadonlyArray1<f64>,
         factor: Vec<Vec<f64>>,
         outputs: Vec<usize>,
         stream_spec: StreamSpec,
         widest: &str,
     ) -> PyResult<Self> {
-        let (means, deviations) = (means.to_vec()?, deviations.to_vec()?);
+        let (means, deviations) = (Packed::new(means)?, deviations.to_vec()?);
         Ok(Self::owning(Normal::new(
             means,
             deviations,
@@ -109,13 +131,9 @@ impl NativeSource {
             holding_cost,
             shortage_cost,
         };
-        Ok(Self::owning(Inventory::new(
-            policies,
-            terms,
-            outputs,
-            streams(stream_spec),
-            backend(widest)?,
-        )?))
+        let backend = backend(widest)?;
+        let model = Inventory::new(policies, terms, outputs, streams(stream_spec), backend)?;
+        Ok(Self::owning(Remembering::new(model, backend)))
     }
 
     #[staticmethod]
@@ -125,12 +143,9 @@ impl NativeSource {
         stream_spec: StreamSpec,
         widest: &str,
     ) -> PyResult<Self> {
-        Ok(Self::owning(FlowLine::new(
-            designs,
-            lengths,
-            streams(stream_spec),
-            backend(widest)?,
-        )?))
+        let backend = backend(widest)?;
+        let model = FlowLine::new(designs, lengths, streams(stream_spec), backend)?;
+        Ok(Self::owning(Remembering::new(model, backend)))
     }
 
     #[staticmethod]

@@ -5,6 +5,7 @@ pub mod flow_line;
 pub mod inventory;
 pub mod normal;
 pub mod recorded;
+pub mod remembering;
 
 use crate::error::{Result, require};
 

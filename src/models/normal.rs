@@ -5,10 +5,11 @@ use crate::rng::Streams;
 use crate::rng::normal::{self, GROUP};
 use crate::simd::{Backend, dispatch};
 use crate::source::{Block, Source};
+use std::ops::Deref;
 
-pub struct Normal {
+pub struct Normal<Means = Vec<f64>> {
     /// By system, then output.
-    means: Vec<f64>,
+    means: Means,
     /// Like `means`, or one row for all systems.
     deviations: Vec<f64>,
     /// The rows of `L`, one per output of the model.
@@ -19,9 +20,9 @@ pub struct Normal {
     backend: Backend,
 }
 
-impl Normal {
+impl<Means: Deref<Target = [f64]>> Normal<Means> {
     pub fn new(
-        means: Vec<f64>,
+        means: Means,
         deviations: Vec<f64>,
         factor: Vec<Vec<f64>>,
         outputs: Vec<usize>,
@@ -59,7 +60,7 @@ impl Normal {
     }
 }
 
-impl Source for Normal {
+impl<Means: Deref<Target = [f64]> + Sync> Source for Normal<Means> {
     fn systems(&self) -> usize {
         self.means.len() / self.factor.len()
     }

@@ -15,6 +15,8 @@ pub const GROUP: usize = 16;
 pub const LARGEST: f64 = 7.55;
 /// Philox blocks per run of the pipeline below; its arrays stay in the first-level cache.
 const BLOCKS: usize = 64;
+/// The blocks of a usual first stage.
+const SHORT: usize = 8;
 const ONE: u32 = 1f32.to_bits();
 
 /// Each word of some blocks, and room for the steps from each half of them to its pair.
@@ -49,7 +51,12 @@ fn fill_with<S: Simd>(simd: S, key: [u32; 2], stream: u32, slot: u32, first: u64
         let out;
         (out, rest) = rest.split_at_mut(size as usize);
         philox.fill_positions(position, out.len(), slot, &mut pipeline.words);
-        transform(&mut pipeline, out.len().next_multiple_of(lanes), out);
+        // Loops of unknown length are unrolled too far for a first stage, and leave it to their tails.
+        if out.len() <= SHORT {
+            transform(&mut pipeline, SHORT.max(lanes), out);
+        } else {
+            transform(&mut pipeline, out.len().next_multiple_of(lanes), out);
+        }
         position += size;
     }
 }

@@ -15,7 +15,7 @@ from simprune._asked.systems import Systems, is_frame
 from simprune._errors import InvalidValueError
 from simprune._kernel import Source
 from simprune._simulators.base import Model
-from simprune._types import Floats, read_only
+from simprune._types import Floats
 
 
 class Normal(Model):
@@ -40,7 +40,7 @@ class Normal(Model):
             raise InvalidValueError(
                 f"means must have the shape (systems, outputs), not {table.shape}."
             )
-        self._means = read_only(table.reshape(len(table), -1).copy())
+        self._means = np.ndarray((len(table), table[0].size), np.float64, table.tobytes())
         outputs = self._means.shape[1]
         self._sd = _deviations(sd, self._means.shape)
         self._factor = _cholesky(_correlation(corr, outputs))
@@ -69,7 +69,7 @@ class Normal(Model):
 
     def _source(self, settings: Settings) -> Source:
         outputs = _validate.output_positions(settings.columns, self._names, "The Normal model")
-        means, sd = self._means.reshape(-1), self._sd.reshape(-1)
+        means, sd = _packed(self._means), self._sd.reshape(-1)
         return Source.normal(means, sd, self._factor, outputs, settings.streams, widest())
 
     def _parameters(self, founders: int) -> dict[str, Any]:
@@ -82,6 +82,11 @@ class Normal(Model):
             "sd": digest(np.broadcast_to(self._sd, self._means.shape)),
             "corr": digest(self._factor),
         }
+
+
+def _packed(values: Floats) -> bytes:
+    """The kernel shares the bytes, so a million means are held once."""
+    return values.base if isinstance(values.base, bytes) else values.tobytes()
 
 
 def _deviations(sd: object, shape: tuple[int, ...]) -> Floats:
