@@ -128,7 +128,12 @@ impl State {
     }
 
     /// The observations that a system has taken in, which batches make fewer than its replications.
+    #[inline]
     pub fn observations(&self, system: usize) -> u64 {
-        self.counts[system] / self.design.batch
+        match self.design.batch {
+            // Dividing would be most of a pass over all systems.
+            0..=1 => self.counts[system],
+            batch => self.counts[system] / batch,
+        }
     }
 }

@@ -9,11 +9,17 @@ use crate::design::{Constraint, Design, Settings};
 use crate::error::{Result, require};
 use crate::pairs::{Held, Pairs};
 use crate::projection;
+use crate::simd::Upcoming;
 use crate::state::State;
-use numpy::{PyArray1, PyReadonlyArray1};
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
+
+/// So many systems' cells stay in the cache while several fields are read from them.
+const CACHED_SYSTEMS: usize = 512;
+/// A pass over all systems asks for the cells this many systems on.
+const AHEAD: usize = 16;
 
 #[pyclass(frozen, module = "simprune._kernel")]
 pub struct Kernel {
@@ -66,19 +72,32 @@ impl Kernel {
         name: &str,
         constraint: usize,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let mut fields = self.fields(py, vec![name.into()], constraint)?;
+        Ok(fields.remove(0))
+    }
+
+    /// As `field` for each name, in one pass over the state.
+    fn fields<'py>(
+        &self,
+        py: Python<'py>,
+        names: Vec<String>,
+        constraint: usize,
+    ) -> PyResult<Vec<Bound<'py, PyArray1<f64>>>> {
+        // NumPy asks for large pages. It may run Python code, so it is called without the lock.
+        let systems = self.state(py).systems();
+        let arrays = Vec::from_iter(names.iter().map(|_| PyArray1::zeros(py, systems, false)));
+        let mut columns = Vec::from_iter(arrays.iter().map(|array| array.readwrite()));
         let state = self.state(py);
         let spec = spec(&state, constraint)?;
-        let mut values = Vec::with_capacity(state.systems());
-        for system in 0..state.systems() {
-            let value = read(
-                name,
-                spec,
-                state.row(system).cell(constraint),
-                state.observations(system),
-            );
-            values.push(value.ok_or_else(|| no_such("field", name))?);
+        for first in (0..systems).step_by(CACHED_SYSTEMS) {
+            let some = first..systems.min(first + CACHED_SYSTEMS);
+            for (name, column) in names.iter().zip(&mut columns) {
+                let values = &mut column.as_slice_mut()?[some.clone()];
+                read(name, spec, &state, first, values).ok_or_else(|| no_such("field", name))?;
+            }
         }
-        Ok(PyArray1::from_vec(py, values))
+        drop(columns);
+        Ok(arrays)
     }
 
     /// The names of the numbers in a constraint's cell.
@@ -247,38 +266,50 @@ fn spec(state: &State, constraint: usize) -> Result<&Constraint> {
         .ok_or_else(|| no_such("constraint", constraint))
 }
 
-/// In the user's units, but for the limits of the verdicts, which stay in "at most" form.
-fn read(name: &str, spec: &Constraint, cell: &[f64], count: u64) -> Option<f64> {
-    let (head, is_mirrored) = (Head::of(cell), spec.sign < 0.0);
+/// Fills `values` for the systems from `first` on. They are in the user's units, but for the limits
+/// of the verdicts, which stay in "at most" form.
+fn read(
+    name: &str,
+    spec: &Constraint,
+    state: &State,
+    first: usize,
+    values: &mut [f64],
+) -> Option<()> {
+    macro_rules! each {
+        (|$cell:ident, $count:pat_param| $value:expr) => {
+            for (system, value) in (first..).zip(values) {
+                let cells = state.cells_of(system);
+                Upcoming::after(cells).fetch(AHEAD * cells.len() + spec.span.start);
+                Upcoming::after(cells).fetch(AHEAD * cells.len() + spec.span.end - 1);
+                let ($cell, $count) = (spec.cell(cells), state.observations(system));
+                *value = $value;
+            }
+        };
+    }
+    let (bounds, is_mirrored) = (spec.bounds.as_ref(), spec.sign < 0.0);
     // Adding 0 turns -0 into 0.
     let shown = |value: f64| spec.sign * value + 0.0;
-    let ends = |(low, high)| {
-        if is_mirrored {
-            (shown(high), shown(low))
-        } else {
-            (shown(low), shown(high))
+    let is_top = matches!(name, "upper" | "high" | "largest") != is_mirrored;
+    let end = |(low, high)| shown(if is_top { high } else { low });
+    match name {
+        "first" => each!(|cell, _| shown(Head::of(cell).shift)),
+        "mean" => each!(|cell, count| shown(bounds.mean(cell, count))),
+        "lower" | "upper" if spec.known => each!(|cell, _| shown(Head::of(cell).shift)),
+        "last" if spec.known => values.fill(Last::NEITHER.0),
+        "lower" | "upper" => each!(|cell, _| end((Head::of(cell).lower, Head::of(cell).upper))),
+        "low" | "high" => each!(|cell, _| end(bounds.interval(cell))),
+        "last" => each!(|cell, _| match Head::of(cell).last {
+            last if is_mirrored && last != Last::NEITHER => Last::LOWER.0 + Last::UPPER.0 - last.0,
+            last => last.0,
+        }),
+        "infeasible_to" => each!(|cell, _| Head::of(cell).verdict_limits().0),
+        "feasible_from" => each!(|cell, _| Head::of(cell).verdict_limits().1),
+        "least" | "largest" => {
+            let name = if is_top { "largest" } else { "least" };
+            each!(|cell, count| shown(bounds.statistic(name, cell, count)?))
         }
-    };
-    let statistic = |name| spec.bounds.statistic(name, cell, count);
-    let extremes = || statistic("least").zip(statistic("largest"));
-    Some(match name {
-        "first" => shown(head.shift),
-        "mean" => shown(spec.bounds.mean(cell, count)),
-        "lower" | "upper" if spec.known => shown(head.shift),
-        "last" if spec.known => Last::NEITHER.0,
-        "lower" => ends((head.lower, head.upper)).0,
-        "upper" => ends((head.lower, head.upper)).1,
-        "low" => ends(spec.bounds.interval(cell)).0,
-        "high" => ends(spec.bounds.interval(cell)).1,
-        "last" if is_mirrored && head.last != Last::NEITHER => {
-            Last::LOWER.0 + Last::UPPER.0 - head.last.0
-        }
-        "last" => head.last.0,
-        "infeasible_to" => head.verdict_limits().0,
-        "feasible_from" => head.verdict_limits().1,
-        "least" => ends(extremes()?).0,
-        "largest" => ends(extremes()?).1,
-        "skewness" => shown(statistic(name)?),
-        _ => statistic(name)?,
-    })
+        "skewness" => each!(|cell, count| shown(bounds.statistic(name, cell, count)?)),
+        _ => each!(|cell, count| bounds.statistic(name, cell, count)?),
+    }
+    Some(())
 }

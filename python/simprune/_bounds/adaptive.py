@@ -1,6 +1,5 @@
 """The adaptive bounds: confidence sequences that follow the variance and the skewness."""
 
-import functools
 import math
 from collections.abc import Iterator, Sequence
 from statistics import NormalDist
@@ -57,6 +56,9 @@ _DOUBTS = {
 }
 #: Where fewer than 10 runs differed from the rest, so many could have.
 _MOST_OTHERS = 20
+#: The kernel's fields that the doubts rest on.
+_OF_INTERVAL = ("mean", "variance", "low", "high")
+_OF_SHAPE = ("skewness", "least", "largest", "varied", "non_binary", "unguarded")
 
 
 class Adaptive(Bounds):
@@ -84,10 +86,8 @@ class Adaptive(Bounds):
                     f"see that per= of {each.name!r} names the right output."
                 )
         for name in (each.name for each in settings.outputs if each.support is None):
-            varied, non_binary = (
-                ledger.field(each, name)[started] for each in ("varied", "non_binary")
-            )
-            if non_binary.any() and not varied.any():
+            has_varied = ledger.field("varied", name)[started].any()
+            if not has_varied and ledger.field("non_binary", name)[started].any():
                 return (
                     f"{name!r} has not varied within any system so far, and takes {GUARD_ENDS} "
                     f"observations of each to be believed. Remedy: {_KNOWN}."
@@ -164,7 +164,9 @@ class _Evidence:
 
     def __init__(self, ledger: Ledger, constraint: Constraint) -> None:
         self._constraint, self._settings = constraint, ledger.settings
-        self._field = functools.cache(lambda name: ledger.field(name, constraint.name))
+        names = _OF_INTERVAL + _OF_SHAPE * (not constraint._is_proved)
+        fields = ledger.kernel.fields(names, ledger.settings.position(constraint.name))
+        self._field = dict(zip(names, fields, strict=True)).__getitem__
         self._counts = ledger.kernel.counts() // ledger.settings.batch
 
     def flags(self) -> Iterator[Flag]:
@@ -216,12 +218,14 @@ class _Evidence:
             yield Flag("never varied", name, is_constant & ~is_binary)
         if support is None and not is_share:
             yield Flag("always 0 or always 1", name, is_constant & is_binary)
+        if not (is_unguarded := self._field("unguarded") > 0).any():
+            return
         # Deviation times skewness is about the size of the rare values, or of the tail.
         reach = samples.deviation * (1 + np.abs(samples.skewness))
         if support is not None or is_share:
             lowest, highest = support or (0, 1)
             reach = np.fmin(reach, (highest - lowest) * _MOST_OTHERS / np.maximum(samples.size, 1))
-        yield Flag("rare values", name, self._field("unguarded") > 0, reach)
+        yield Flag("rare values", name, is_unguarded, reach)
 
     def _heavy(self, samples: tails.Samples, usable: Bools) -> Flag:
         constraint, is_heavy = self._constraint, self._constraint._guard == "heavy"

@@ -41,6 +41,8 @@ class Samples(NamedTuple):
     high: Floats
 
     def chosen(self, systems: Bools | Ints) -> "Samples":
+        if systems.dtype == np.bool_ and systems.all():
+            return self
         return Samples(*(each[systems] for each in self))  # type: ignore[arg-type]
 
     def negated(self) -> "Samples":

@@ -108,9 +108,8 @@ KINDS = {
 
 
 def has_varied(ledger: Ledger) -> Bools:
-    return (
-        np.asarray(sum(ledger.field("varied", name) for name in ledger.settings.output_names)) > 0
-    )
+    varied = [ledger.field("varied", name) > 0 for name in ledger.settings.output_names]
+    return np.asarray(np.any(varied, axis=0))
 
 
 def never_repeats(ledger: Ledger) -> bool:
@@ -140,7 +139,7 @@ def flags(ledger: Ledger) -> Iterator[tuple[str, Bools]]:
     constant = started & ~has_varied(ledger)
     # A run of zeros or ones is what a rare event looks like, and is no sign of a stuck simulator.
     telling = np.zeros_like(started)
-    for constraint in settings.outputs:
+    for constraint in settings.outputs if constant.any() else ():
         if constraint.support is None:
             telling |= ledger.field("non_binary", constraint.name) > 0
         else:
