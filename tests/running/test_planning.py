@@ -71,3 +71,22 @@ def test_work_already_done_is_not_forecast_again():
 def test_a_pilot_needs_a_simulator(simulator):
     with pytest.raises(ValueError, match="needs a simulator"):
         small_study(simulator).plan(GRIDS)
+
+
+@pytest.mark.parametrize("options", [{}, {"gap": 0.1}])
+def test_under_a_known_objective_the_pilot_tries_only_systems_that_best_would_reach(options):
+    tried = set()
+
+    def wait(servers, rng):
+        tried.add(servers)
+        return {"wait": 100 / servers + rng.normal()}
+
+    constraints = [sp.AtMost("wait", 0.2), sp.AtMost("servers", known=float)]
+    study = sp.Study(
+        wait, systems=range(1, 201), constraints=constraints, bounds="adaptive", seed=1
+    )
+    forecast = study.plan({"wait": 5.4}, objective="servers", **options)
+    assert set(range(1, 19)) <= tried
+    assert len(tried) <= 32
+    needed = study.best("servers", {"wait": 5.4}, **options).replications
+    assert 0.5 < forecast.replications / needed < 2

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from simprune import _bounds, _simulators
-from simprune._asked.requests import Request
+from simprune._asked.requests import Best, Request
 from simprune._asked.settings import Settings
 from simprune._errors import InvalidValueError
 from simprune._kernel import Goal
 from simprune._simulators.base import Model
 from simprune._simulators.command import warn_if_pilot_repeats
 from simprune._state.ledger import Ledger
-from simprune._types import Floats, FrozenDict, Ints
+from simprune._types import Bools, Floats, FrozenDict, Ints
 
 from .call import Call
 from .engine import Engine
@@ -24,6 +24,8 @@ from .engine import Engine
 #: The pilot's later rounds go to the costliest systems, and add this share of its first.
 _LATER_ROUNDS = 0.5
 _MOST_GROWTH = 10
+#: Under a known objective, the pilot looks one system ahead for so many that it has tried.
+_LOOKAHEAD = 8
 #: Built-in models are too quick for a pilot to time; they are timed for this long.
 _TIMING_SECONDS = 0.05
 
@@ -53,7 +55,8 @@ def plan(engine: Engine, request: Request, size: int) -> Costs:
     pilot = Ledger.new(apart, ledger.systems, ledger.kind, ledger.known)
     pilot.active = ledger.scope(request)
     # Known values rule some systems out before any replication.
-    pilot.active = np.isin(np.arange(len(systems)), pilot.start(request).candidates())
+    candidates = np.array(pilot.start(request).candidates(), np.int64)
+    pilot.active = np.isin(np.arange(len(systems)), candidates)
     execution = execution.twin(_simulators.bind(simulator, systems, apart))
     outlook = _Outlook(ledger, pilot, request, np.random.default_rng(apart.seed))
 
@@ -64,14 +67,29 @@ def plan(engine: Engine, request: Request, size: int) -> Costs:
         call.run(seconds)
         return call
 
+    def widen() -> float:
+        """Tries the systems that the call would come to, as far as the pilot shows."""
+        seconds = 0.0
+        while True:
+            is_new = pilot.active & (pilot.kernel.counts() == 0)
+            if not (due := is_new & outlook.reached()).any():
+                return seconds
+            waiting = candidates[is_new[candidates]]
+            due[waiting[: (len(candidates) - len(waiting)) // _LOOKAHEAD]] = True
+            seconds += run(Goal.reach((due * apart.first_stage).tolist())).seconds
+
+    in_turn = isinstance(request, Best) and request.objective not in settings.output_names
     try:
-        first = pilot.active * apart.first_stage
-        seconds = run(Goal.reach(first.tolist())).seconds
-        counts, rounds = first, _bounds.of(settings).pilot_rounds
+        everyone = Goal.reach([apart.first_stage])
+        seconds = widen() if in_turn else run(everyone).seconds
+        rounds = _bounds.of(settings).pilot_rounds
         for _ in range(rounds):
-            allowance = _LATER_ROUNDS * first.sum() / rounds
+            counts = pilot.kernel.counts()
+            allowance = _LATER_ROUNDS * np.count_nonzero(counts) * apart.first_stage / rounds
             counts = _deepened(counts, outlook.typical(settings), allowance, apart.batch)
             seconds += run(Goal.reach(counts.tolist())).seconds
+            seconds += widen() if in_turn else 0
+        first = (pilot.kernel.counts() > 0) * apart.first_stage
         spent = pilot.kernel.total
         outlook.keep_pilot()
         pace = seconds / max(spent, 1)
@@ -107,17 +125,27 @@ class _Outlook:
 
     def typical(self, settings: Settings) -> Floats:
         """The replications of each system in a fresh study, averaged over first stages."""
-        ledger = self._ledger
-        fresh = Ledger.new(settings, ledger.systems, ledger.kind, ledger.known)
-        fresh.active, fresh.runs = ledger.active, self._pilot_runs
+        fresh = self._fresh(settings)
         draws = [self._project(fresh) for _ in range(self._draws)]
         return np.asarray(np.mean(draws, axis=0))
+
+    def reached(self) -> Bools:
+        """The systems that the call would run, up to the first that the pilot has not tried."""
+        ledgers = [self._fresh(self._ledger.settings), self._ledger]
+        more = [self._project(each) > each.kernel.counts() for each in ledgers]
+        return more[0] | more[1]
 
     def remaining(self) -> int:
         """Systems that have finished their first stage go on from their own state."""
         return int(
             (self._project(self._ledger) - self._ledger.kernel.counts()).sum(dtype=np.float64)
         )
+
+    def _fresh(self, settings: Settings) -> Ledger:
+        ledger = self._ledger
+        fresh = Ledger.new(settings, ledger.systems, ledger.kind, ledger.known)
+        fresh.active, fresh.runs = ledger.active, self._pilot_runs
+        return fresh
 
     def _project(self, ledger: Ledger) -> Ints:
         settings = ledger.settings
