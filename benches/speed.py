@@ -20,6 +20,7 @@ import harness
 import simprune as sp
 from harness import by_path, costs, duration, faster, medians, row
 from simprune._paper import inventory as paper
+from space_problems import Line
 
 EPSILON = 0.05
 CONCENTRATED = EPSILON * np.append(0, np.full(999, 198))
@@ -169,6 +170,60 @@ def answer():
     numba = times.pop("RF in Numba")
     for way, seconds in times.items():
         faster(f"inventory answer, in all: {way}", seconds, "RF in Numba, scaled up", numba)
+
+
+def recommended():
+    """The calls that the manual recommends, on all the policies, against the paper's step."""
+    some = sp.models.Inventory(paper.model().policies[::10])
+    supported = [sp.AtMost("shortage", 0.001, support=(0, 1)), paper.CONSTRAINTS[1]]
+    calls = {
+        "tighten": lambda study: study.tighten(paper.GRIDS),
+        "best": lambda study: study.best("cost", {"shortage": 0.03}),
+    }
+
+    def ask(call, constraints, workers=1):
+        options = {"bounds": "adaptive", "seed": 1, "workers": workers, "progress": False}
+        return calls[call](sp.Study(paper.model(), constraints=constraints, **options)).replications
+
+    ways = {"": (paper.CONSTRAINTS, 1.4), " with support": (supported, 2)}
+    cases = {
+        (call, way): functools.partial(ask, call, constraints)
+        for way, (constraints, _) in ways.items()
+        for call in calls
+    }
+    two = functools.partial(ask, "best", paper.CONSTRAINTS, 2)
+    times = medians({**cases, "check": lambda: inventory_rf(some, 1), "two": two}, rounds=9)
+    for call, way in cases:
+        work = f"inventory, adaptive {call}{way}"
+        costs(work, times[call, way], "the paper's check", times["check"], at_most=ways[way][1])
+    faster("inventory, best, two threads", times["two"], "one thread", times["best", ""], 1.6)
+
+
+def pairs():
+    model = sp.models.Normal(0.02 * np.arange(100))
+
+    def best(**options):
+        constraints = [sp.AtMost("y1", 0.05)]
+        options |= {"bounds": "adaptive", "seed": 1, "workers": 1, "progress": False}
+        return sp.Study(model, constraints=constraints, **options).best("y1").replications
+
+    times = medians({"pairs": lambda: best(paired=True), "means": best})
+    costs("best of 100 normal systems, by pairs", times["pairs"], "by means", times["means"])
+
+
+def space():
+    line = Line(6, 10, seed=1)
+
+    def search():
+        study = line.study(seed=1, workers=1, progress=False)
+        return study.best("cost", {"wait": line.limit}).replications
+
+    def alone():
+        plan, rng = dict.fromkeys(line.prices, 10), np.random.default_rng(1)
+        return len([line(plan, rng) for _ in range(5000)])
+
+    times = medians({"search": search, "alone": alone}, rounds=3)
+    costs("a Space of 6 stations", times["search"], "its plain simulator alone", times["alone"])
 
 
 def flow_line():
@@ -329,6 +384,15 @@ def many_systems(systems):
 def million():
     times = medians({k: lambda k=k: many_systems(k) for k in (10**5, 10**6)}, rounds=3)
     costs("k = 1,000,000, s = 2", times[10**6], "k = 100,000", times[10**5], at_most=1.3)
+    spaced = sp.models.Normal(0.2 * np.arange(10**6))
+
+    def best():
+        options = {"bounds": "adaptive", "seed": 1, "workers": 1, "progress": False}
+        study = sp.Study(spaced, constraints=[sp.AtMost("y1", 0.2)], **options)
+        return study.best("y1").replications
+
+    seconds = medians({"best": best}, rounds=3)["best"]
+    costs("best, k = 1,000,000, 0.2 apart", seconds, "the paper's check", times[10**6])
     if sys.platform == "linux":
         source = """
 import numpy as np, simprune as sp
@@ -343,7 +407,7 @@ print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
             "",
             "",
             kibibytes * 1024 / 1e6,
-            at_most=300,
+            at_most=280,
             unit=" MB",
         )
 
@@ -430,6 +494,9 @@ if __name__ == "__main__":
             answer,
             normal,
             inventory,
+            recommended,
+            pairs,
+            space,
             flow_line,
             recorded,
             support,
