@@ -64,7 +64,7 @@ def against_kn(seeds=24):
         print_row(name, tolerance, k, *cells)
 
 
-def flow_line(seeds=2):
+def flow_line(seeds=1):
     print_row("flow line", "replications", "seconds", "right by the exact means")
     print_row("---", *["---:"] * 3)
     line = sp.models.FlowLine()

@@ -335,7 +335,8 @@ class Study:
         given, "best" if `objective` is, "compare" if `baseline` is, and else "check". `thresholds`
         stands for that call's thresholds, grids, limits, half-widths or count. The pilot takes
         `pilot` observations of each active system, and up to half as many again, from random
-        numbers of its own.
+        numbers of its own. Under a known objective, it tries only the systems that `best` would
+        reach, and a few beyond.
         """
         options = {
             "order": order,
