@@ -76,13 +76,11 @@ def test_a_description_that_gains_systems_or_changes_a_tolerance_goes_on(run):
     assert second["system"] == {"nurses": 2, "rooms": 2}
     assert second["total_replications"] == first["replications"] + second["replications"]
     assert run("best", changes=grown)["replications"] == 0
-    for change, difference in [
-        (("[1, 2, 3]", "[2, 3, 4, 5]"), "system 0 was"),
-        (("300", "301"), "known 'cost'"),
-    ]:
-        error = run("best", changes=[change], code=1)["error"]
-        assert difference in error
-        assert "reuse = " in error
+    error = run("best", changes=[("[1, 2, 3]", "[2, 3, 4, 5]")], code=1)["error"]
+    assert "system 0 was" in error
+    assert "reuse = " in error
+    repriced = run("best", changes=[("300", "301")])
+    assert (repriced["bound"], repriced["replications"]) == (2 * 301 + 3 * 80, 0)
 
 
 def test_results_that_gain_a_system_in_between_go_on(run):

@@ -52,8 +52,8 @@ def test_one_bare_value_is_one_output():
 @pytest.mark.parametrize(
     ("bad", "message"),
     [
-        ((1.0, 2.0, 3.0), "3 values for the 2 constraints"),
-        (1.0, "1 values for the 2 constraints"),
+        ((1.0, 2.0, 3.0), "3 values for the 2 outputs"),
+        (1.0, "1 value for the 2 outputs"),
         ({"a": 1.0}, "'b'.*is missing"),
         ({"a": 1.0, "b": "x"}, "'b'.*not numeric"),
         ({"a": 1.0, "b": np.timedelta64(1, "s")}, "'b'.*has a unit"),

@@ -148,8 +148,8 @@ def boom():
         (lambda: {"a": 0, "b": [1, 2]}, r"'b' of {} has the shape \(2,\)", "b"),
         (lambda: {"a": 0, "B": 0}, "'b' of {} is missing.* Did you mean 'B'", "b"),
         (lambda: None, "{} is None", "a"),
-        (lambda: (0, 0, 0), "{} .*3 values for the 2 constraints", None),
-        (lambda: 0.5, "{} .*1 values for the 2 constraints", None),
+        (lambda: (0, 0, 0), "{} .*3 values for the 2 outputs", None),
+        (lambda: 0.5, "{} .*1 value for the 2 outputs", None),
     ],
 )
 def test_a_failure_is_named_and_loses_nothing(fault, message, output):

@@ -13,6 +13,7 @@ from simprune._asked.systems import is_frame
 from simprune._errors import SimpruneError
 from simprune._state.runs import Rows
 from simprune._types import Floats
+from simprune._words import counted
 
 
 class UnusableOutput(Exception):
@@ -49,8 +50,8 @@ def row(result: Any, names: tuple[str, ...]) -> Sequence[float]:
             raise UnusableOutput(f"is None. Return the outputs {list(names)}", names[0])
         if len(values) != len(names):
             raise UnusableOutput(
-                f"is {_validate.show(result)}, which has {len(values)} values for the "
-                f"{len(names)} outputs {list(names)}. Return one for each, or a dict"
+                f"is {_validate.show(result)}, which has {counted(len(values), 'value')} for the "
+                f"{counted(len(names), 'output')} {list(names)}. Return one for each, or a dict"
             )
     return [_column(value, name, 1).item() for value, name in zip(values, names, strict=True)]
 
