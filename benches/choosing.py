@@ -4,7 +4,6 @@ Prints tables of docs/benchmarks.md and docs/searching.md. Run with `make bench`
 `make error-rates` for the errors.
 """
 
-import argparse
 import math
 import time
 import warnings
@@ -14,7 +13,7 @@ from functools import partial
 import numpy as np
 
 import simprune as sp
-from error_rates import ALPHA, print_row
+from error_rates import ALPHA, print_row, print_tables
 from simprune._paper import inventory
 
 NOISE = {
@@ -197,12 +196,7 @@ def errors(runs=((2, 1000), (20, 300), (200, 60))):
 
 def main():
     tables = {"models": models, "kn": against_kn, "workers": busy_workers, "errors": errors}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", nargs="?", choices=list(tables))
-    chosen = parser.parse_args().table
-    for name in [chosen] if chosen else ["models", "kn", "workers"]:
-        tables[name]()
-        print()
+    print_tables(tables, ["models", "kn", "workers"], __doc__)
 
 
 if __name__ == "__main__":

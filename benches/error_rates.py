@@ -174,6 +174,16 @@ def print_row(*cells):
     print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
+def print_tables(tables, usual, description):
+    """The table that the command line names, or else the usual ones."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("table", nargs="?", choices=list(tables))
+    chosen = parser.parse_args().table
+    for name in [chosen] if chosen else usual:
+        tables[name]()
+        print()
+
+
 def error_table(rows, scale, warnings_too=True):
     """Each row is an output with its numbers of studies."""
     names = [f"{systems:,} system{'s' * (systems > 1)}" for systems in RUNS]

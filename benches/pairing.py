@@ -4,7 +4,6 @@ Prints tables of docs/benchmarks.md and docs/method.md. Run with `make bench`, a
 `make error-rates` for the errors.
 """
 
-import argparse
 import math
 import resource
 import time
@@ -17,7 +16,7 @@ import numpy as np
 
 import simprune as sp
 from choosing import kn
-from error_rates import print_row
+from error_rates import print_row, print_tables
 
 CORRELATIONS = (0, 0.5, 0.9)
 DECLARED = 'normal, `tail="normal"`'  # has no guard for skewness, so errors come nearest to alpha
@@ -178,12 +177,7 @@ def errors(runs=((2, 400), (20, 200), (200, 60))):
 
 def main():
     tables = {"kn": against_kn, "flow-line": flow_line, "scaling": scaling, "errors": errors}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", nargs="?", choices=list(tables))
-    chosen = parser.parse_args().table
-    for name in [chosen] if chosen else ["kn", "flow-line", "scaling"]:
-        tables[name]()
-        print()
+    print_tables(tables, ["kn", "flow-line", "scaling"], __doc__)
 
 
 if __name__ == "__main__":
