@@ -1,6 +1,7 @@
 """Error rates and costs at the hardest thresholds, on outputs that are not normal.
 
-Prints the tables in docs/method.md and docs/choosing.md. Run with `make error-rates`, or name one.
+Prints the tables in docs/reference/method.md and docs/reference/choosing.md. Run with `make error-
+rates`, or name one.
 """
 
 import argparse

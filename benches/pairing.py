@@ -1,7 +1,7 @@
 """What pairs save, how often they err, and how they scale.
 
-Prints tables of docs/benchmarks.md and docs/method.md. Run with `make bench`, and with
-`make error-rates` for the errors.
+Prints tables of docs/reference/benchmarks.md and docs/reference/method.md. Run with `make bench`,
+and with `make error-rates` for the errors.
 """
 
 import math

@@ -1,7 +1,8 @@
 """What the search of a Space costs, and how often it errs.
 
-Prints tables of docs/benchmarks.md. `python benches/spaces.py` runs all but the errors; name parts,
-such as `line` or `errors`, to run only those. `--seeds` overrides each part's number of seeds.
+Prints tables of docs/reference/benchmarks.md. `python benches/spaces.py` runs all but the errors;
+name parts, such as `line` or `errors`, to run only those. `--seeds` overrides each part's number of
+seeds.
 """
 
 import argparse

@@ -19,7 +19,7 @@ import pytest
 import simprune as sp
 from helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*/*.md"))]
 EXAMPLE = re.compile(r"```(python|console|toml)\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.S)
 
 
@@ -71,7 +71,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_api_page_names_everything_public():
-    words = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text("utf-8")))
+    words = set(re.findall(r"\w+", (ROOT / "docs" / "reference" / "api.md").read_text("utf-8")))
     names = {*sp.__all__, *inspect.signature(sp.Study).parameters}
     for module in (sp.adapters, sp.models, sp.plot, sp.reference):
         names.update(module.__all__)

@@ -30,7 +30,7 @@ def test_a_wrong_decision_is_counted_at_exactly_one_tolerance(multiple, is_corre
 def test_the_inventory_passes_cost_what_table_8_says():
     study = inventory.study(seed=1)
     costs = [study.check(thresholds).replications for thresholds, _ in inventory.PASSES]
-    # The spread of one run, from the standard errors in docs/multipass.md.
+    # The spread of one run, from the standard errors in docs/reference/multipass.md.
     assert (
         abs(np.subtract(costs, [4_648_089, 9_123_765, 6_210_287]))
         < 4 * np.array([116e3, 192e3, 178e3])

@@ -1,4 +1,4 @@
-"""Study files. The format is described in docs/file-format.md."""
+"""Study files. The format is described in docs/reference/file-format.md."""
 
 from .header import Header, count_systems
 from .study_file import StudyFile, checked_path

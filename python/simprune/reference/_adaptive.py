@@ -1,4 +1,4 @@
-"""The adaptive bounds, as docs/method.md states them. Every look reads all observations."""
+"""The adaptive bounds, as docs/reference/method.md states them. Each look reads every run."""
 
 import functools
 import math

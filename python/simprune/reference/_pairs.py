@@ -1,4 +1,4 @@
-"""Differences between systems, as docs/method.md states them."""
+"""Differences between systems, as docs/reference/method.md states them."""
 
 import math
 from collections.abc import Iterable, Mapping

@@ -1,4 +1,4 @@
-"""The cheapest plan outside all cuts, as docs/method.md states it.
+"""The cheapest plan outside all cuts, as docs/reference/method.md states it.
 
 A plan has a level on each axis, counted from 0, and a box has the lowest and highest level on
 each. A value's `directions` say, by axis, what a higher level does to it: "falls" (it never rises),
