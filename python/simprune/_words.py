@@ -1,6 +1,7 @@
 """Numbers and lists as a sentence has them."""
 
 import math
+import unicodedata
 from collections.abc import Sequence
 
 from ._types import Ints
@@ -8,6 +9,28 @@ from ._types import Ints
 
 def amount(value: float) -> str:
     return f"{value:,.12g}"
+
+
+def affixes(unit: str | None) -> tuple[str, str]:
+    """What stands before a number's digits and after them, as in $5, 5% and 5 min."""
+    if not unit:
+        return "", ""
+    if len(unit) == 1 and unicodedata.category(unit) == "Sc":
+        return unit, ""
+    return "", unit if unit in ("%", "°") else f" {unit}"
+
+
+def with_unit(number: float | str, unit: str | None) -> str:
+    """A number, or its digits, with a unit. It is never rescaled."""
+    text = number if isinstance(number, str) else amount(number)
+    before, after = affixes(unit)
+    digits = text.lstrip("+-")
+    return f"{text.removesuffix(digits)}{before}{digits}{after}"
+
+
+def heading(name: str, unit: str | None) -> str:
+    """For an axis or a column, whose numbers then stand bare."""
+    return f"{name} ({unit})" if unit else name
 
 
 def upwards(value: float, digits: int = 3) -> float:

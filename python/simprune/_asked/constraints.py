@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar, Literal, TypeVar
+from unicodedata import category
 
 from simprune import _validate
 from simprune._errors import InvalidTypeError, InvalidValueError
@@ -12,6 +13,7 @@ _Values = TypeVar("_Values", float, Floats)
 _Item = TypeVar("_Item")
 _NO_TOLERANCE: Any = None
 _RAREST = 1e-12
+_LONGEST_UNIT = 30
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Constraint:
     per: str | None = None
     improves_with: Iterable[str] | bool | None = None
     worsens_with: Iterable[str] | bool | None = None
+    unit: str | None = None
 
     _sign: ClassVar[int]
     _words: ClassVar[str]
@@ -60,6 +63,32 @@ class Constraint:
             object.__setattr__(self, "known", self._checked_prices())
         for option in ("improves_with", "worsens_with"):
             object.__setattr__(self, option, self._checked_parameters(option))
+        if self.unit is not None:
+            object.__setattr__(self, "unit", self._checked_unit())
+
+    def _checked_unit(self) -> str:
+        wanted = f"unit= of {self.name!r} must be a word or a sign, such as 'min' or '$'"
+        if not isinstance(self.unit, str):
+            raise InvalidTypeError(f"{wanted}, not {_validate.show(self.unit)}.")
+        unit = str(self.unit).strip()
+        is_one_line = all(each.isprintable() or category(each) == "Zs" for each in unit)
+        if not is_one_line or not 0 < len(unit) <= _LONGEST_UNIT:
+            raise InvalidValueError(
+                f"{wanted}, on one line of 1 to {_LONGEST_UNIT} characters, not "
+                f"{_validate.show(self.unit)}."
+            )
+        return unit
+
+    def _require_fitting_unit(self) -> None:
+        """Not part of making one, so that a later call may narrow its tolerance."""
+        may_be_share = self.support[1] <= 1 if self.support else self.tolerance < 0.5
+        if self.unit == "%" and may_be_share:
+            raise InvalidValueError(
+                f"{self.name!r} has unit='%', but may be a share from 0 to 1. A unit never changes "
+                "a number, so a share of 0.05 would read as 0.05%. For a share, leave the unit out "
+                "or say of what, as in unit='of calls'. If the values do run to 100, write "
+                "unit='percent'."
+            )
 
     def _checked_parameters(self, option: str) -> tuple[str, ...] | bool | None:
         given = getattr(self, option)
@@ -171,6 +200,8 @@ class AtMost(Constraint):
     `improves_with` names the parameters of a `Space` with which the mean never gets worse, and
     `worsens_with` those with which it never gets better. True stands for all that are numbers, and
     one that is in both has no effect on the mean. Listed systems make no use of either.
+    `unit="min"` is shown beside the numbers, and changes none of them. A currency sign goes first.
+    "%" is for values that run to 100, and is refused where they may be shares from 0 to 1.
     """
 
     _sign = 1

@@ -39,6 +39,8 @@ def start(
     else:
         candidates = _simulators.systems_for(simulator, systems)
         settings = Settings.checked(**options, founders=len(candidates))
+    for constraint in settings.constraints:
+        constraint._require_fitting_unit()
     if settings.is_open_ended:
         candidates = adding.detached(candidates)
     place = None if path is None else checked_path(path)
