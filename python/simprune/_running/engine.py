@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from simprune import _validate
-from simprune._asked.requests import Request
+from simprune._asked.requests import Best, Request
 from simprune._doubts import diagnostics
 from simprune._errors import (
     GuaranteeWarning,
@@ -25,6 +25,7 @@ from simprune._simulators import interrupts
 from simprune._simulators.base import Simulator, acceptable
 from simprune._simulators.external import stand_in
 from simprune._simulators.python import PythonSimulator
+from simprune._state import courses
 from simprune._state.ledger import Ledger
 from simprune._storage import Header, StudyFile
 from simprune._tables import ReadOptions
@@ -212,11 +213,14 @@ class Engine:
             with self.simulating(lambda: checks.tried):
                 checks.before_call(request, budget.seconds)
         deadline = perf_counter() + budget.seconds
+        search = request if ledger.settings.space and isinstance(request, Best) else None
 
         def next_round(run: Run) -> Run | None:
             if not run.look_ahead():
                 return None
             ledger.hand_on(request, run)
+            if search:
+                courses.note_round(ledger, search, run)
             return start(run.remaining)
 
         def sampled() -> Ints:
@@ -258,6 +262,8 @@ class Engine:
             raise
         finally:
             take_note()
+        if search:
+            courses.note(ledger, search, outcome)
         if call.replications:
             ledger.findings.has_failed = False
         if checks:

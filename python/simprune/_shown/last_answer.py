@@ -9,10 +9,12 @@ import numpy as np
 
 from simprune._asked import requests
 from simprune._asked.history import Step, request_of
+from simprune._asked.known_values import LeftBehind
 from simprune._asked.requests import Combination
 from simprune._doubts import diagnostics
 from simprune._kernel import FrontierTooLarge
 from simprune._running.context import Context
+from simprune._state import courses
 from simprune._state.ledger import Ledger
 from simprune._state.verdicts import FEASIBLE, INFEASIBLE, Verdicts
 from simprune._types import Bools
@@ -129,7 +131,18 @@ def _active_at(ledger: Ledger, position: int) -> Bools | None:
 def _answer(ledger: Ledger, step: Step) -> LastAnswer:
     request, settings, scope = request_of(step), ledger.settings, ledger.active
     try:
-        outcome = ledger.start(request, 0).finish()
+        if lacking := _lacking_functions(ledger, request):
+            assert isinstance(request, requests.Best)
+            if (noted := courses.as_noted(ledger, request)) is None:
+                line = (
+                    f"No answer can be shown without the known= function of {joined(lacking)}, "
+                    "which a study file does not hold. Make the study again with "
+                    "Study(..., path=...), giving the function."
+                )
+                return LastAnswer([line], scope, [("", request.limits)], step.call)
+            ledger, outcome = noted
+        else:
+            outcome = ledger.start(request, 0).finish()
     except FrontierTooLarge:
         line = f"No answer: the frontier has more than {step.max_points:,} candidate points."
         return LastAnswer([line], scope, [("", _loosest(ledger, request))], step.call)
@@ -161,6 +174,14 @@ def _answer(ledger: Ledger, step: Step) -> LastAnswer:
         guarantee=result.guarantee,
         doubts=doubts,
     )
+
+
+def _lacking_functions(ledger: Ledger, request: requests.Request) -> list[str]:
+    """The search of a Space prices plans that were never tried."""
+    if ledger.settings.space is None or not isinstance(request, requests.Best):
+        return []
+    used = map(ledger.settings.constraint, dict.fromkeys([request.objective, *request.limits]))
+    return [each.name for each in used if isinstance(each.known, LeftBehind)]
 
 
 def _loosest(ledger: Ledger, request: requests.Request) -> Combination:

@@ -53,6 +53,8 @@ class Ledger:
     findings: Findings = dataclasses.field(default_factory=Findings)
     #: What interrupted calls have handed on, by their request.
     unfinished: dict[str, Any] = dataclasses.field(default_factory=dict)
+    #: How each search of a Space has gone, in the plain form that `courses` reads and writes.
+    courses: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
     #: The study as its file had it, while that has systems that have not been added again.
     shelf: "Ledger | None" = None
     #: By constraint and earlier tolerance, the counts and the verdicts' fields when it was left.
@@ -187,6 +189,7 @@ class Ledger:
             stored.unfinished,
         )
         self.kernel.discarded, self.runs = stored.kernel.discarded, stored.runs
+        self.courses = stored.courses
         self._take_from(stored, 0)
         self.set_tolerances(tolerances)
 

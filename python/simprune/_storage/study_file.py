@@ -115,6 +115,7 @@ class StudyFile:
             ledger.kernel.discarded = tallies["discarded"]
             ledger.drew_nothing.update(tallies["drew_nothing"])
             ledger.unfinished.update(tallies.get("unfinished", {}))
+            ledger.courses.update(tallies.get("courses", {}))
             ledger.findings.load(tallies, self._numpy)
             ledger.history += [
                 history.from_plain(json.loads(entry))
@@ -234,6 +235,7 @@ def _tallies(ledger: Ledger, made_with_numpy: str) -> dict[str, Any]:
         "discarded": ledger.kernel.discarded,
         "drew_nothing": sorted(ledger.drew_nothing.union(shelved)),
         **({"unfinished": ledger.unfinished} if ledger.unfinished else {}),
+        **({"courses": ledger.courses} if ledger.courses else {}),
         **ledger.findings.to_tallies(made_with_numpy),
     }
 
