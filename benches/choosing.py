@@ -1,7 +1,7 @@
 """What choosing the best system costs, and how often it errs.
 
-Prints tables of docs/reference/benchmarks.md and docs/reference/searching.md. Run with `make
-bench`, and with `make error-rates` for the errors.
+Prints tables of docs/reference/benchmarks.md, and the errors in docs/reference/method.md.
+Run with `make bench`, and with `make error-rates` for the errors.
 """
 
 import math

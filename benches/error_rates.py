@@ -1,7 +1,6 @@
 """Error rates and costs at the hardest thresholds, on outputs that are not normal.
 
-Prints the tables in docs/reference/method.md and docs/reference/choosing.md. Run with `make error-
-rates`, or name one.
+Prints the figures in docs/reference/method.md. Run with `make error-rates`, or name one table.
 """
 
 import argparse

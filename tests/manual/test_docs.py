@@ -21,6 +21,10 @@ from helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*/*.md"))]
 EXAMPLE = re.compile(r"```(python|console|toml)\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.S)
+FENCE = re.compile(r"^\s*(?:```|~~~).*", re.M)
+#: The README's commands, which build and test the project itself.
+SETUP = re.compile(r"```sh\n(?:(?:make|pip install) .*\n)+```")
+MOST_WORDS = 27_000
 
 
 def printed_by(source, scope):
@@ -58,6 +62,20 @@ def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
         else:
             for command, output in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", source, re.M):
                 assert_shown(output, output_of(command))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_block_escapes_the_examples(page):
+    assert FENCE.findall(SETUP.sub("", EXAMPLE.sub("", page.read_text("utf-8")))) == []
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text("utf-8").split()) for page in PAGES) <= MOST_WORDS
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"\]\((docs/[^)#]*\.md)\)", PAGES[0].read_text("utf-8"))
+    assert {ROOT / name for name in listed} == set(ROOT.glob("docs/**/*.md")) == set(PAGES[1:])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

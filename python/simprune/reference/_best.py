@@ -1,4 +1,4 @@
-"""The choice of the best system, as docs/reference/searching.md states it.
+"""The choice of the best system, as docs/reference/method.md states it.
 
 `limits` maps a constraint to its threshold. Each function returns the choice, or None if no
 system meets the limits, and the number of observations `r` by system.
