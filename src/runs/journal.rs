@@ -1,5 +1,5 @@
 //! What has changed in a store since its last save, and the records that a study file keeps of it.
-//! Their layout is in docs/file-format.md.
+//! Their layout is in docs/reference/file-format.md.
 
 use super::Runs;
 use crate::error::{Error, Result, require};

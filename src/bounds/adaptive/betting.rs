@@ -2,7 +2,7 @@
 //!
 //! Staking the share `b` of one's capital against a mean `mu` multiplies it by
 //! `1 - b + b x / mu`. A mean is ruled out once some stake has won enough. The proof is in
-//! docs/method.md.
+//! docs/reference/method.md.
 
 use super::Shape;
 use libm::{expm1, log, log1p};

@@ -1,5 +1,5 @@
 //! Distribution-free bounds for observations in a known range, from the beta-mixture confidence
-//! sequence (Robbins, 1970). The proof is in docs/multipass.md.
+//! sequence (Robbins, 1970). The proof is in docs/reference/multipass.md.
 
 use libm::{exp, lgamma, log, log1p};
 use std::cell::LazyCell;
