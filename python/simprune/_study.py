@@ -12,6 +12,7 @@ from ._asked import arguments, requests
 from ._asked.constraints import Constraint
 from ._asked.history import Step
 from ._asked.settings import Settings
+from ._asked.systems import Systems
 from ._doubts import diagnostics
 from ._errors import GuaranteeWarning, InvalidTypeError, warn
 from ._running import ask, growing, opening, recalling, searching
@@ -25,9 +26,11 @@ from ._shown.results import runs, summary
 from ._shown.results.choice import Choice
 from ._shown.results.comparison import Comparison
 from ._shown.results.cross_check import CrossCheck
-from ._shown.results.estimates import Estimate, Intervals, Replicated
+from ._shown.results.estimates import Estimate, Replicated
 from ._shown.results.forecast import Forecast
+from ._shown.results.intervals import Intervals
 from ._shown.results.passes import Pass
+from ._shown.results.scorecard import Scorecard
 from ._shown.results.search_of_space import choice_of
 from ._shown.results.searches import Frontier, Selection
 from ._shown.snapshots import Standings, Trace
@@ -150,10 +153,13 @@ class Study:
     def _adopt(self, engine: Engine) -> None:
         self._engine, self._ledger = engine, engine.ledger
 
-    # The plots and the command line use the public methods, and these five.
+    # The plots and the command line use the public methods, and these.
 
     def _standings(self) -> Standings:
         return Standings.of(self._ledger)
+
+    def _scorecard(self, indices: Ints, limits: Mapping[str, float]) -> Scorecard:
+        return Scorecard.of(self._ledger, indices, limits)
 
     def _trace(self, index: int, output: str) -> Trace:
         return Trace.of(self._ledger, self.observations, index, output)
@@ -171,6 +177,10 @@ class Study:
     @property
     def _settings(self) -> Settings:
         return self._ledger.settings
+
+    @property
+    def _systems(self) -> Systems:
+        return self._ledger.systems
 
     def check(
         self,

@@ -30,7 +30,7 @@ def baseline_of(given: Any, systems: Systems) -> int:
         return int(given)
     if named:
         raise InvalidValueError(
-            f"The baseline {_validate.show(given)} fits the systems {named[:5]}. Give one's index."
+            f"The baseline {_validate.show(given)} fits the indices {named[:5]}. Give one of them."
         )
     labels = [str(systems.label(index)) for index in range(min(len(systems), 1000))]
     raise InvalidValueError(
@@ -47,6 +47,7 @@ def _named(given: Any, systems: Systems) -> list[int]:
             systems.labels and encoding.is_same(encoding.encode(systems.labels[index]), encoded)
         ),
         lambda index: isinstance(given, str) and str(systems.label(index)) == given,
+        lambda index: isinstance(given, str) and systems.name(index) == given,
         lambda index: items[index] is given,
         lambda index: encoding.key(encoding.encode(items[index])) == encoding.key(encoded),
         lambda index: encoding.is_same(encoding.encode(items[index]), encoded),

@@ -8,6 +8,7 @@ from unicodedata import category
 from simprune import _validate
 from simprune._errors import InvalidTypeError, InvalidValueError
 from simprune._types import Floats, FrozenDict
+from simprune._words import with_unit
 
 _Values = TypeVar("_Values", float, Floats)
 _Item = TypeVar("_Item")
@@ -149,6 +150,9 @@ class Constraint:
         if self.per in ("", self.name):
             raise InvalidValueError(f"{wanted}, not {self.per!r}.")
         return str(self.per)
+
+    def _limit(self, threshold: float) -> str:
+        return f"{self._words} {with_unit(threshold, self.unit)}"
 
     @property
     def _guard(self) -> str | None:

@@ -5,6 +5,7 @@ import math
 import random
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Set, Sized
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ Levels = tuple[int, ...]
 # Their dicts alone take 19 GB.
 _LARGEST_GRID = 10**8
 _KEPT_BEFORE_FORECAST = 200_000
+_MOST_SPELT_OUT = 200
 
 
 def grid(
@@ -100,6 +102,10 @@ class Systems:
     labels: Sequence[Any] | None = None
     #: Where they are plans of a Space.
     levels: Sequence[Levels] | None = None
+    #: What a results file calls them: by another column's text, or by their number in a column.
+    #: These are only shown, so a study file knows its systems without them.
+    captions: Sequence[Any] = ()
+    column: str = ""
 
     @classmethod
     def of(cls, given: Any) -> "Systems":
@@ -133,7 +139,20 @@ class Systems:
     def __len__(self) -> int:
         return len(self.items)
 
+    def followed_by(self, origins: Sequence[tuple["Systems", int]]) -> "Systems":
+        """With further systems, each given by where it stands among others."""
+        items = (*self.items, *(source.items[place] for source, place in origins))
+        further = (source.label(place) for source, place in origins)
+        if self.labels:
+            return Systems(items, (*self.labels, *further))
+        if self.captions or any(source.captions for source, _ in origins):
+            captions = (*map(self.label, range(len(self))), *further)
+            return Systems(items, captions=captions, column=self.column)
+        return Systems(items, column=self.column)
+
     def label(self, index: int) -> Any:
+        if index < len(self.captions):
+            return self.captions[index]
         if self.labels is not None:
             return self.labels[index]
         item = self.items[index]
@@ -141,9 +160,23 @@ class Systems:
             return ", ".join(f"{name}={value}" for name, value in parameters.items())
         return item if isinstance(item, str | int | float) else show(item)
 
+    def name(self, index: int) -> str:
+        """As its user calls it, and whole. The index stands in only where nothing else would."""
+        label, item = self.label(index), self.items[index]
+        if isinstance(label, Real):
+            return f"{self.column}={label}" if self.column else f"system {label}"
+        if self.labels is None and (numbers := _spelt_out(item)):
+            return numbers
+        text = str(label)
+        is_anonymous = text.startswith("<") and (" at 0x" in text or "..." in text)
+        return f"system {index}" if is_anonymous or not text.strip() else text
+
     def describe(self, index: int) -> str:
-        label = str(self.label(index))
-        return f"system {index}" + ("" if label == str(index) else f" ({label})")
+        """For the middle of a message, where a bare word would not read as a name."""
+        name = self.name(index)
+        if "=" in name or name.startswith("system "):
+            return name
+        return f"system {name}" if name[0] in "([" else f"system {name!r}"
 
     def columns(self, indices: Ints) -> dict[str, Any]:
         """The columns that begin every frame of systems."""
@@ -161,6 +194,14 @@ class Systems:
             ]
             for name in names
         }
+
+
+def _spelt_out(item: Any) -> str:
+    """A row of numbers, such as a roster, whose label is cut short after a few."""
+    is_row = type(item) in (list, tuple) or (type(item) is np.ndarray and item.ndim == 1)
+    if not is_row or len(item) > _MOST_SPELT_OUT or not all(isinstance(x, Real) for x in item):
+        return ""
+    return str(tuple(values_of(item)) if type(item) is tuple else values_of(item))
 
 
 def _require_countable(systems: int) -> None:

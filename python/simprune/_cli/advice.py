@@ -11,6 +11,8 @@ _TERMS = [
     (r"(study\.)?diagnose\(\)", "`simprune status`"),
     (r"(study\.)?summary\(\)", "`simprune intervals --json`"),
     (r"(use )?Study\.open\(path\)", r"\1`simprune status` or `simprune report`"),
+    (r"^counts\(\) says", "The table says"),
+    (r"\bunit='([^']*)'", r'unit = "\1"'),
     (r"Call study\.restore\(\)", "Run `simprune restore`"),
     (r"call study\.exclude\(\[(\d+)\]\)", r"run `simprune exclude --system \1`"),
     (r"\bgap=0\b", "--gap 0"),

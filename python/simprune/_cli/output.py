@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from simprune._shown.results.base import Described
+from simprune._shown.results.layout import as_lines
+
 from .advice import for_commands
 
 if TYPE_CHECKING:
@@ -49,10 +52,21 @@ def print_frame(frame: "pd.DataFrame") -> None:
         print(f"{len(frame) - _MOST_ROWS:,} more rows; --json lists them all.\n")
 
 
+def _wrapped(text: object) -> list[str]:
+    lines = for_commands(text).splitlines()
+    return [textwrap.fill(line, 100, subsequent_indent="  ") for line in lines]
+
+
 def print_prose(text: object) -> None:
-    for line in for_commands(text).splitlines():
-        print(textwrap.fill(line, 100, subsequent_indent="  "))
-    print(flush=True)
+    print(*_wrapped(text), "", sep="\n", flush=True)
+
+
+def print_answer(result: Described) -> None:
+    parts, frame = result._with_frame()
+    lines = (line.replace("to_frame() has", "--json lists") for line in as_lines(parts, _wrapped))
+    print(*lines, "", sep="\n", flush=True)
+    if frame is not None:
+        print_frame(frame)
 
 
 def print_json(value: object) -> None:

@@ -11,21 +11,30 @@ from typing import Any, TypeVar
 from simprune._asked.requests import BY_CALL
 from simprune._errors import InvalidValueError
 from simprune._shown.report import require_few_enough
+from simprune._shown.results import wording
 from simprune._shown.results.choice import Choice
 from simprune._shown.results.comparison import Comparison
 from simprune._shown.results.estimates import Estimate
+from simprune._shown.results.layout import for_reading
 from simprune._shown.results.passes import Pass
 from simprune._shown.results.searches import Frontier, Selection
-from simprune._shown.results.wording import describe_step
 from simprune._storage import checked_path, count_systems
 from simprune._study import Study
 from simprune._tables import ReadOptions
 from simprune._tables.writing import csv_text, write_csv
-from simprune._words import amount, counted
+from simprune._words import counted
 
 from .advice import for_commands, for_tell
 from .description import Description
-from .output import DONE, INCOMPLETE, print_frame, print_json, print_prose, print_table
+from .output import (
+    DONE,
+    INCOMPLETE,
+    print_answer,
+    print_frame,
+    print_json,
+    print_prose,
+    print_table,
+)
 from .overwriting import require_replaceable
 from .streams import output_diverted
 from .values import one_each, values_by_name
@@ -62,15 +71,19 @@ def _answer(
         notes = {
             "advice": None if result.complete else for_commands(context.advice),
             "source": context.source or None,
+            "units": _units(study),
+            "rests_on": result._rests_on(),
         }
         print_json({**common, **details(result), **assurance, **notes})
     else:
-        print_prose("\n".join(result._sentences()))
-        if (table := result._table()) is not None:
-            print_frame(table)
+        print_answer(result)
         if not result.complete and study._is_told:
             print(f"Next: simprune ask {arguments.study} -o runs.csv")
     return DONE if result.complete else INCOMPLETE
+
+
+def _units(study: Study) -> dict[str, str]:
+    return {each.name: each.unit for each in study.constraints if each.unit}
 
 
 def _search(
@@ -84,7 +97,11 @@ def _search(
 
 
 def _selection(selection: Selection) -> dict[str, Any]:
-    return {"thresholds": selection.thresholds, "systems": selection.to_frame().to_dict("records")}
+    return {
+        "thresholds": selection.thresholds,
+        "systems": selection.to_frame().to_dict("records"),
+        "too_close": selection._card.records() if selection._card else [],
+    }
 
 
 def check(arguments: argparse.Namespace) -> int:
@@ -150,6 +167,7 @@ def best(arguments: argparse.Namespace) -> int:
             "limits": limits,
             **choice,
             "systems": result.to_frame().to_dict("records"),
+            "too_close": result._scorecard().records(),
         }
 
     description = Description(arguments.study)
@@ -242,11 +260,11 @@ def intervals(arguments: argparse.Namespace) -> int:
     with Description(arguments.study).stored_study() as study:
         table = study.intervals()
     if arguments.json:
-        print_json({"intervals": table.to_dict("records"), "doubts": study._doubts()})
+        rows = table.to_dict("records")
+        print_json({"intervals": rows, "doubts": study._doubts(), "units": _units(study)})
     else:
-        print_frame(table[table["mean"].notna()])
-        percent = amount(100 * (1 - study.alpha))
-        print_prose(f"With probability at least {percent}%, every interval holds its true mean.")
+        print_frame(for_reading(table[table["mean"].notna()], study._settings, study._systems))
+        print_prose(f"{wording.confidence(study._settings)}, {wording.INTERVALS_HOLD}.")
     return DONE
 
 
@@ -322,6 +340,7 @@ def status(arguments: argparse.Namespace) -> int:
                 "seed": study.seed,
                 "history": [vars(step) for step in study.history],
                 "doubts": doubts,
+                "units": _units(study),
             }
         )
     else:
@@ -331,7 +350,7 @@ def status(arguments: argparse.Namespace) -> int:
         rows = [
             [
                 step.call,
-                describe_step(step),
+                wording.describe_step(step, study._settings, study._systems),
                 step.replications,
                 f"{step.seconds:.2f}",
                 "yes" if step.complete else "no",

@@ -32,6 +32,7 @@ _WAIT = """\
 name = "wait"
 direction = "at most"
 tolerance = 0.05
+# unit = "min"  # shown beside the numbers
 limit = 0.5
 thresholds = [0.25, 0.5, 1]  # for check, tighten and frontier
 """

@@ -8,6 +8,7 @@ import numpy as np
 
 from simprune import _bounds
 from simprune._asked.requests import Stakes
+from simprune._asked.systems import Systems
 from simprune._bounds.base import Flag
 from simprune._state.ledger import Ledger
 from simprune._state.verdicts import INFEASIBLE, Verdicts
@@ -27,11 +28,12 @@ class Doubt:
     systems: Ints
     meaning: str = field(repr=False)
     remedy: str = field(repr=False)
+    among: Systems = field(repr=False)
 
     def sentence(self) -> str:
         subject = "The simulator" if self.constraint is None else repr(self.constraint)
         count = len(self.systems)
-        where = f"system {self.systems[0]}" if count == 1 else f"{count:,} systems"
+        where = self.among.describe(int(self.systems[0])) if count == 1 else f"{count:,} systems"
         return f"{subject} {self.meaning} ({where}). Remedy: {self.remedy}."
 
 
@@ -48,13 +50,20 @@ def doubts(ledger: Ledger, among: Bools | None = None, stakes: Stakes | None = N
     ]
     kinds: Mapping[str, tuple[str, str]] = {**simulator_doubts.KINDS, **bounds.doubts}
     found = [
-        Doubt(kind, name, np.flatnonzero(chosen), kinds[kind][0], remedy or kinds[kind][1])
+        Doubt(
+            kind,
+            name,
+            np.flatnonzero(chosen),
+            kinds[kind][0],
+            remedy or kinds[kind][1],
+            ledger.systems,
+        )
         for kind, name, systems, remedy in flagged
         if (chosen := systems if among is None else systems & among).any()
     ]
     names = {*stakes.thresholds, *stakes.estimated} if stakes else ledger.settings.names
     against = [
-        Doubt(false_directions.KIND, name, np.array(sorted(pair)), meaning, remedy)
+        Doubt(false_directions.KIND, name, np.array(sorted(pair)), meaning, remedy, ledger.systems)
         for name, pair, meaning, remedy in false_directions.contradictions(ledger, names)
     ]
     return against + sorted(found, key=lambda doubt: list(kinds).index(doubt.kind))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from simprune._asked import trends
 from simprune._state.ledger import Ledger
-from simprune._words import joined
+from simprune._words import joined, with_unit
 
 KIND = "false direction"
 
@@ -31,7 +31,10 @@ def contradictions(ledger: Ledger, names: Collection[str]) -> Iterator[Contradic
         if pair is None:
             continue
         means = ledger.field("mean", each.name)
-        better, worse = (f"{systems.label(index)} ({means[index]:.4g})" for index in pair)
+        better, worse = (
+            f"{systems.name(index)} ({with_unit(f'{means[index]:.4g}', each.unit)})"
+            for index in pair
+        )
         one, other = (systems.levels[index] for index in pair if systems.levels)
         axes = [repr(name) for name, a, b in zip(space.axes, one, other, strict=True) if a != b]
         suspects = axes[0] if len(axes) == 1 else f"whichever of {joined(axes)} can do harm"

@@ -53,10 +53,7 @@ def addition(
     origins = [
         (offered, sources[index]) if index in sources else (shelved, index) for index in further
     ]
-    systems = Systems(
-        (*present.items, *(source.items[place] for source, place in origins)),
-        present.labels and (*present.labels, *(source.label(place) for source, place in origins)),
-    )
+    systems = present.followed_by(origins)
     _require_distinct_labels(systems, len(present))
     if isinstance(simulator, Model) and model is not None:
         renewed = {*further, *_with_more_data(simulator, model, sources, outputs)}

@@ -150,7 +150,7 @@ class Call:
             progress = Progress(self._name, self.replications, self.seconds, unsettled, int(active))
             if (lead := self._run.leader()) is None:
                 return progress
-            label = str(self._ledger.systems.label(lead[0]))
+            label = self._ledger.systems.name(lead[0])
             return dataclasses.replace(progress, leader=lead[0], label=label, gap=lead[1])
 
         self._watcher.update(report, self.seconds)

@@ -22,13 +22,14 @@ def differences(ledger: Ledger, request: Best) -> Iterator[str]:
         yield f"by the reference, {plan} is not ruled out and may beat the bound {outcome.bound}"
     if not outcome.complete or (choice := outcome.leader) is None:
         return
+    name = ledger.systems.describe(choice)
     if request.limits and Verdicts.of(ledger).jointly(request.limits)[choice] != FEASIBLE:
-        yield f"the choice, system {choice}, is not known to meet the limits"
+        yield f"the choice, {name}, is not known to meet the limits"
     high = max(objective._mirrored(float(ends[choice])) for ends in ledger.interval(objective.name))
     gap = request.gap or 0.0
     bar = min(high - objective.tolerance, high / (1 + math.copysign(gap, high)))
     if (plan := search.below(bar, choice)) is not None:
-        yield f"by the reference, {plan} is not ruled out and may beat the choice, system {choice}"
+        yield f"by the reference, {plan} is not ruled out and may beat the choice, {name}"
 
 
 class _Search:

@@ -185,7 +185,8 @@ class _Replay:
         request, chosen, margin = self._choice
         behind = self._between(state, chosen, request.objective)
         if behind and behind[0] < -margin - self._rounding(index, request.objective):
-            yield f"by the reference it may still beat the choice, system {chosen}"
+            name = self._ledger.systems.describe(chosen)
+            yield f"by the reference it may still beat the choice, {name}"
 
     def _last_comparison(self) -> tuple[int, dict[tuple[int, str], tuple[float, float]]] | None:
         """The baseline, and the intervals of the differences from it by system and constraint."""
@@ -203,8 +204,9 @@ class _Replay:
                 theirs = sorted(constraint._mirrored_range(found))
                 if not np.allclose(ours, theirs, 1e-9, self._rounding(index, constraint.name)):
                     yield (
-                        f"its difference in {constraint.name!r} from system {baseline} lies in "
-                        f"{list(ours)}, and by the reference in {theirs}"
+                        f"its difference in {constraint.name!r} from "
+                        f"{self._ledger.systems.describe(baseline)} lies in {list(ours)}, and by "
+                        f"the reference in {theirs}"
                     )
 
     def _between(self, state: Any, other: int, name: str) -> tuple[float, float] | None:

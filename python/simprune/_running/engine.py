@@ -202,7 +202,7 @@ class Engine:
             used, rows = counts[scope].sum(), self.simulator.at_hand(ledger)[scope].sum()
             if used < rows:
                 return (
-                    f"This answer rests on {used:,} of the {rows:,} recorded runs; "
+                    f"It used {used:,} of the {rows:,} recorded runs; "
                     "study.replicate() takes them all."
                 )
         return ""

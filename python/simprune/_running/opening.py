@@ -171,6 +171,7 @@ def _attach(
             file.database.become_writer()
         ledger.resume(loaded := file.load())
         resuming.take_new_known(file, ledger, loaded.known)
+        file.take_names(header)
         growing.note_added(engine, file, stored.count)
         resuming.require_same_data(file, ledger, engine.simulator)
         if engine.verifies:

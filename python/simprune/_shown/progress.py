@@ -57,11 +57,11 @@ class Display:
                 leave=False,
             )
         self._bar.n = progress.active - progress.open
-        parts = [f"{progress.replications:,} replications", f"{progress.open:,} open"]
+        parts = [f"{progress.replications:,} replications", f"{progress.open:,} undecided"]
         if progress.label is not None:
-            parts.append(f"leader {progress.label[:40]}")
+            parts.append(f"best so far {progress.label[:40]}{'...' * bool(progress.label[40:])}")
         if progress.gap is not None and math.isfinite(progress.gap):
-            parts.append(f"gap {rounded_up(progress.gap)}")
+            parts.append(f"beatable by at most {rounded_up(progress.gap)}")
         self._bar.set_postfix_str(", ".join(parts))
 
 

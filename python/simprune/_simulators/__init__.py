@@ -46,7 +46,7 @@ def known_for(
         priced, prices = systems, constraint.known
         is_priced = isinstance(simulator, Model) and isinstance(prices, Mapping)
         if is_priced and (items := simulator._priced(list(prices))):  # type: ignore[attr-defined,arg-type]
-            priced = Systems(items, [systems.label(index) for index in range(len(systems))])
+            priced = Systems(items, [systems.name(index) for index in range(len(systems))])
         found |= known_values([constraint], priced, first)
     return found
 

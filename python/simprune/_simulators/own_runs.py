@@ -21,18 +21,20 @@ def mark(frame: Any, systems: Systems, n0: int) -> None:
     if len(systems) <= _MOST_SYSTEMS:
         parts = encoding.encode([list(systems.items), systems.labels and list(systems.labels)])
         if encoding.is_rebuilt(parts):
-            frame.attrs[_KEY] = json.dumps([_fingerprint(frame), *parts, n0])
+            names = {"captions": list(systems.captions), "column": systems.column}
+            frame.attrs[_KEY] = json.dumps([_fingerprint(frame), *parts, n0, names])
 
 
 def origin_of(frame: Any) -> tuple[Systems, int] | None:
     """The systems and n0; None for another table, or one that was filtered, sorted or renamed."""
     try:
-        fingerprint, items, labels, n0 = json.loads(frame.attrs[_KEY])
+        fingerprint, items, labels, n0, names = json.loads(frame.attrs[_KEY])
         if fingerprint != _fingerprint(frame):
             return None
     except (AttributeError, KeyError, TypeError, ValueError):
         return None
-    return Systems(tuple(encoding.decode(items)), labels and tuple(encoding.decode(labels))), n0
+    labels = labels and tuple(encoding.decode(labels))
+    return Systems(tuple(encoding.decode(items)), labels, **names), n0
 
 
 def _fingerprint(frame: Any) -> int:

@@ -159,7 +159,8 @@ class _Gathered(_Data):
         ]
 
     def _systems(self) -> Systems:
-        return Systems(tuple(data._systems().items[index] for data, index in self._parts))
+        origins = [(data._systems(), index) for data, index in self._parts]
+        return Systems((), column=origins[0][0].column).followed_by(origins)
 
     def _sets(self) -> list[Any]:
         return list(dict.fromkeys(data for data, _ in self._parts))

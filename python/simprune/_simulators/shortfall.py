@@ -11,7 +11,7 @@ from simprune._kernel import BadObservation, FrontierTooLarge, Outcome, Source
 from simprune._state.ledger import Ledger
 from simprune._state.verdicts import FEASIBLE, Verdicts
 from simprune._types import Ints
-from simprune._words import amount, counted, joined, rounded_up
+from simprune._words import counted, joined, rounded_up
 
 from .base import feed, no_denominator
 
@@ -128,7 +128,7 @@ def _decided(trial: Ledger, request: Request, outcome: Outcome) -> str:
     if len(outcome.found) > 1:
         return f"find {len(outcome.found):,} sets of limits"
     limits = (
-        f"{name} {trial.settings.constraint(name)._words} {amount(threshold)}"
+        f"{name} {trial.settings.constraint(name)._limit(threshold)}"
         for name, threshold in trial.settings.by_name(outcome.found[0][0]).items()
     )
     return f"find that {joined(list(limits))} can be met"

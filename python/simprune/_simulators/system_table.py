@@ -28,8 +28,8 @@ class SystemTable:
         for index, (other_form, fields) in enumerate(split):
             if other_form != form or fields.keys() != first.keys():
                 raise InvalidTypeError(
-                    f"A compiled simulator needs systems of one form, but system {index} is "
-                    f"{show(items[index])} and system 0 is {show(items[0])}."
+                    f"A compiled simulator needs systems of one form, but one is "
+                    f"{show(items[index])} and the first is {show(items[0])}."
                 )
         columns = {name: _column([fields[name] for _, fields in split], name) for name in first}
         layout = [(name, column.dtype, column.shape[1:]) for name, column in columns.items()]

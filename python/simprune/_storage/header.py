@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -40,7 +41,8 @@ class Header:
     simulator: Mapping[str, Any]
     #: `count`, and the encoded `items` and `labels`; null items are the numbers from 0.
     #: `traits` has an entry per system, and `known` a value per system by constraint. Version 1
-    #: lacks both. The plans of a Space also have `levels`.
+    #: lacks both. The plans of a Space also have `levels`, and those of a results file may have
+    #: `captions` and a `column`.
     encoded_systems: Mapping[str, Any]
 
     @classmethod
@@ -57,6 +59,10 @@ class Header:
         }
         if systems.levels is not None:
             encoded["levels"] = [*map(list, systems.levels)]
+        if systems.captions:
+            encoded["captions"] = encoding.encode(list(systems.captions))
+        if systems.column:
+            encoded["column"] = systems.column
         if systems.labels is None and not encoding.is_rebuilt(encoded["items"]):
             encoded["shown"] = [str(systems.label(index)) for index in range(len(systems))]
         if not encoding.is_rebuilt(encoded["items"]):
@@ -85,7 +91,22 @@ class Header:
         items = (
             range(stored["count"]) if stored["items"] is None else encoding.decode(stored["items"])
         )
-        return Systems(items, encoding.decode(stored["labels"]) or stored["shown"])
+        return Systems(
+            items,
+            encoding.decode(stored["labels"]) or stored["shown"],
+            captions=encoding.decode(stored.get("captions", [])),
+            column=stored.get("column", ""),
+        )
+
+    def with_names_of(self, new: "Header") -> "Header":
+        """A results file may have got other names since, and earlier releases kept none."""
+        ours, theirs = (each.encoded_systems.get("captions", []) for each in (self, new))
+        names = {
+            "captions": [*theirs, *ours[len(theirs) :]],
+            "column": new.encoded_systems.get("column"),
+        }
+        given = {key: value for key, value in names.items() if value}
+        return dataclasses.replace(self, encoded_systems={**self.encoded_systems, **given})
 
     def grown_to(self, new: "Header") -> "Header":
         """With the further systems of `new`. What was noted of the others stays as it was."""
@@ -118,7 +139,7 @@ class Header:
         yield from self._system_differences(new.encoded_systems)
 
     def _essence(self, constraint: Constraint) -> object:
-        """Known values and directions may change, since no run depends on them."""
+        """Known values, directions and units may change, since no run depends on them."""
         tolerance = None if self.settings.is_open_ended else constraint.tolerance
         known = constraint.known is not None
         return (
@@ -138,11 +159,12 @@ class Header:
         before, now = (each.encoded_systems.get("traits") or [] for each in (self, new))
         if not before and not now:
             before, now = self._spellings(new), new._spellings(self)
+        systems = functools.cache(self.systems)
         by_trait: dict[tuple[str, bool], list[Suspect]] = {}
         for system in (each for each in used if each < min(len(before), len(now))):
             for path, old, fresh in _changes(before[system], now[system]):
                 is_likely = traits.is_quantity(old) and traits.is_quantity(fresh)
-                change = f"{path} of system {system} was {old} and is now {fresh}"
+                change = f"{path} of {systems().describe(system)} was {old} and is now {fresh}"
                 by_trait.setdefault((path, is_likely), []).append(
                     Suspect(system, change, is_likely)
                 )
@@ -178,7 +200,7 @@ class Header:
         ):
             yield f"there were {count} systems and are now {new['count']}"
             return
-        for key, noun in (("items", "system"), ("labels", "the label of system")):
+        for key, noun in (("items", "the system"), ("labels", "the system's label")):
             if self.encoded_systems[key] == new[key]:
                 continue
             pairs = zip(
@@ -188,7 +210,7 @@ class Header:
             )
             for index, (before, now) in enumerate(pairs):
                 if not encoding.is_same(before, now):
-                    yield f"{noun} {index} was {_shown(before)} and is now {_shown(now)}"
+                    yield f"{noun} at index {index} was {_shown(before)} and is now {_shown(now)}"
                     break
 
 

@@ -44,7 +44,7 @@ def checked_path(path: Any, name: str = "path") -> Path:
 class StudyFile:
     def __init__(self, path: Path) -> None:
         """Opens the file to read it."""
-        self.database = Database(path)
+        self.database, self._is_renamed = Database(path), False
         with self._reading() as connection:
             meta = self._meta(connection)
             implied = {"bounds": "paper", "founders": meta["systems"]["count"]}
@@ -83,6 +83,12 @@ class StudyFile:
     def require_same(self, header: Header) -> None:
         if differences := list(self.header.differences(header)):
             raise self.mismatch("; ".join(differences))
+
+    def take_names(self, header: Header) -> None:
+        """They are written with the next change."""
+        renamed = self.header.with_names_of(header)
+        self._is_renamed |= renamed.encoded_systems != self.header.encoded_systems
+        self.header = renamed
 
     def mismatch(self, difference: str) -> StudyMismatchError:
         path = self.database.path
@@ -152,7 +158,7 @@ class StudyFile:
         news = {step.call for step in ledger.history[self._steps :]}
         if "set_known" in news:
             header = header.with_known(_all_known(ledger))
-        is_redirected = self.header.settings.directions != ledger.settings.directions
+        is_restated = _restatable(self.header.settings) != _restatable(ledger.settings)
         self.header, is_upgraded = header, self._version < FORMAT_VERSION
         counts, active = _contents(ledger)
         before = len(self._counts)
@@ -162,8 +168,8 @@ class StudyFile:
         with self.database.writing() as connection:
             if is_upgraded:
                 self._upgrade(connection, ledger.runs)
-            has_other_systems = len(counts) > before or "set_known" in news
-            if is_upgraded or is_redirected or has_other_systems or "set_tolerances" in news:
+            has_other_systems = len(counts) > before or "set_known" in news or self._is_renamed
+            if is_upgraded or is_restated or has_other_systems or "set_tolerances" in news:
                 _put(connection, "meta", ("settings",), _json(header.settings.to_plain()))
             if has_other_systems:
                 _put(connection, "meta", ("systems",), _json(header.encoded_systems))
@@ -176,7 +182,7 @@ class StudyFile:
             for position, step in enumerate(steps, start=len(ledger.history) - len(steps)):
                 _put(connection, "history", (position,), _json(history.to_plain(step)))
             _put(connection, "meta", ("tallies",), _json(_tallies(ledger, self._numpy)))
-        self._version = FORMAT_VERSION
+        self._version, self._is_renamed = FORMAT_VERSION, False
         self._mark_saved(ledger)
 
     def _upgrade(self, connection: sqlite3.Connection, runs: RunStore) -> None:
@@ -209,6 +215,11 @@ class StudyFile:
 
     def _meta(self, connection: sqlite3.Connection) -> dict[str, Any]:
         return {key: json.loads(content) for key, content in self._rows(connection, "meta")}
+
+
+def _restatable(settings: Settings) -> object:
+    """What a resumed study may state otherwise, with no step in its history."""
+    return settings.directions, [each.unit for each in settings.constraints]
 
 
 def _contents(ledger: Ledger) -> tuple[Ints, Bools]:

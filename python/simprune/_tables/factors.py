@@ -4,7 +4,6 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,35 +20,15 @@ _CLEAR_EFFECT = 4.0
 _LEAST_RUNS, _LEAST_CELLS = 12, 24
 
 
-@dataclass(frozen=True)
-class Numbered(Systems):
-    """Systems that a column numbers. "system 2 (3)" would leave the reader to guess."""
-
-    column: str = ""
-
-    def describe(self, index: int) -> str:
-        return f"{self.column}={self.items[index]}"
-
-
-@dataclass(frozen=True)
-class Captioned(Systems):
-    """These labels are only shown. A study file knows its systems without them."""
-
-    captions: Sequence[Any] = ()
-
-    def label(self, index: int) -> Any:
-        return self.captions[index]
-
-
 def by_label(table: Table, column: str, caption: str | None = None) -> tuple[Ints, Systems]:
     """Each row's system, and the systems. The column `caption` says what to call them."""
     codes, labels = _levels(table, column, table.labels(column))
     if caption is not None:
         texts = table.texts(table.position(caption), groups.first_rows(codes))
         if all(texts) and texts != list(map(str, labels)):
-            return codes, Captioned(tuple(labels), captions=tuple(texts))
+            return codes, Systems(tuple(labels), captions=tuple(texts))
     if names.folded(column) != "system" and all(type(each) in (int, float) for each in labels):
-        return codes, Numbered(tuple(labels), column=str(table.name(column)))
+        return codes, Systems(tuple(labels), column=str(table.name(column)))
     return codes, Systems(tuple(labels))
 
 

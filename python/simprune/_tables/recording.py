@@ -281,11 +281,11 @@ class _Reading:
         return [] if numbers is None else [numbers]
 
     def _describe(self, row: int) -> str:
-        table, system = self._table, show(self._of.systems.label(self._systems[row]))
+        table, system = self._table, self._of.systems.describe(self._systems[row])
         if not self._run_columns:
-            return f"a run of system {system}"
+            return f"a run of {system}"
         (number,) = table.texts(table.position(self._run_columns[0]), np.array([row]))
-        return f"replication {number} of system {system}"
+        return f"replication {number} of {system}"
 
     def _spare(self, rows: Ints, with_step: bool = False) -> dict[str, Ints]:
         """The columns that have no part yet and could be factors, at those rows."""

@@ -6,16 +6,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simprune._asked import arguments, requests
+from simprune._asked.constraints import Constraint
 from simprune._errors import InvalidValueError
 from simprune._shown.results.passes import Pass
 from simprune._shown.results.searches import Frontier, Selection
 from simprune._types import Floats
-from simprune._words import amount, counted, joined
+from simprune._words import amount, counted, joined, with_unit
 
 from ._common import (
     BLUE,
     VERMILION,
     axes_or_new,
+    axis_title,
     literal,
     plain_numbers,
     require,
@@ -66,7 +68,7 @@ def counts(
     image = ax.imshow(
         table, origin="lower", aspect="auto", cmap="Blues", vmin=0, vmax=max(table.max(), 1)
     )
-    scale = ax.figure.colorbar(image, ax=ax, label="feasible systems")
+    scale = ax.figure.colorbar(image, ax=ax, label="systems that meet the limits")
     scale.ax.locator_params(axis="y", integer=True)
     plain_numbers(scale.ax.yaxis)
     for axis, name, values in ((ax.yaxis, rows, down), (ax.xaxis, columns, across)):
@@ -75,16 +77,17 @@ def counts(
             range(0, len(values), -(-len(values) // min(13, 48 // widest))) if name else range(0)
         )
         axis.set_ticks(ticks, [amount(values[tick] or 0) for tick in ticks])
-        axis.set_label_text(f"{literal(name)} {settings.constraint(name)._words}" if name else "")
+        axis.set_label_text(_limit_title(settings.constraint(name)) if name else "")
     if len(down) <= 20 and len(across) <= 13:
         for (row, column), count in np.ndenumerate(table):
             colour = "white" if count > 0.55 * table.max() else "black"
             ax.text(
                 column, row, f"{count:,.0f}", ha="center", va="center", color=colour, fontsize=8
             )
-    notes = [f"{name} at {amount(q)}" for name, q in held.items()] + ["incomplete pass"] * (
-        not result.complete
-    )
+    notes = [
+        f"{name} at {with_unit(q, settings.constraint(name).unit)}" for name, q in held.items()
+    ]
+    notes += ["incomplete"] * (not result.complete)
     ax.set_title(literal(", ".join(notes)))
     return ax
 
@@ -123,7 +126,7 @@ def frontier(
             color=BLUE,
         )
         first, *more = points[position].indices.tolist()
-        name = shortened(str(result._context.systems.label(first)))
+        name = shortened(result._context.systems.name(first))
         ax.plot([], [], " ", label=f"{number}: {name}" + f" and {len(more):,} more" * bool(more))
     ax.margins(0.12)
     notes = ["Incomplete frontier"] * (not result.complete)
@@ -133,7 +136,7 @@ def frontier(
             f"{len(points):,} of {counted(len(result.points), 'point')}: the tightest on these "
             f"two,\nwith {joined(others)} free to loosen"
         )
-    across, up = (f"{literal(name)} {settings.constraint(name)._words}" for name in (x, y))
+    across, up = (_limit_title(settings.constraint(name)) for name in (x, y))
     ax.set(xlabel=across, ylabel=up, title=literal("\n".join(notes)))
     plain_numbers(ax.xaxis, ax.yaxis)
     if is_new:
@@ -142,6 +145,10 @@ def frontier(
     else:
         _legend_above_the_points(ax)
     return ax
+
+
+def _limit_title(constraint: Constraint) -> str:
+    return axis_title(constraint, constraint._words)
 
 
 def _legend_above_the_points(ax: "Axes") -> None:

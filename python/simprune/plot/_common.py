@@ -1,14 +1,17 @@
 """What the plots share."""
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from simprune import _validate
 from simprune._asked.constraints import Constraint
+from simprune._asked.systems import Systems
 from simprune._errors import InvalidTypeError, MissingExtraError
 from simprune._study import Study
+from simprune._words import heading
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,6 +62,16 @@ def literal(text: str) -> str:
 
 def shortened(text: str, most: int = 40) -> str:
     return literal(text if len(text) <= most else f"{text[: most - 1]}…")
+
+
+def axis_title(constraint: Constraint, words: str = "") -> str:
+    return literal(heading(f"{constraint.name} {words}".rstrip(), constraint.unit))
+
+
+def row_name(systems: Systems, index: int) -> str:
+    """Beside an axis of systems, a number needs no noun."""
+    is_bare = isinstance(systems.label(index), Real) and not systems.column
+    return shortened(str(systems.label(index)) if is_bare else systems.name(index))
 
 
 def plain_numbers(*axes: "Axis") -> None:

@@ -10,12 +10,23 @@ from simprune._shown.results import wording
 from simprune._shown.results.comparison import Comparison
 from simprune._words import amount
 
-from ._common import BLUE, GREY, VERMILION, axes_or_new, literal, plain_numbers, require, shortened
+from ._common import (
+    BLUE,
+    GREY,
+    VERMILION,
+    axes_or_new,
+    axis_title,
+    plain_numbers,
+    require,
+    row_name,
+    shortened,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_ROWS = 60
+_WORDS = {"same": "the same", "open": "not decided"}
 _STYLES = {
     "better": (BLUE, "o"),
     "same": (GREY, "s"),
@@ -58,9 +69,9 @@ def forest(
         if (own := (shown["verdict"] == verdict).to_numpy()).any():
             ends = np.clip([low[own], high[own]], *edges)
             ax.hlines(rows[own], *ends, color=colour, linewidth=4, alpha=0.4)
-            ax.plot(mean[own], rows[own], marker, color=colour, label=verdict)
-    ax.set_yticks(rows, [shortened(str(label)) for label in shown["label"]])
-    baseline = shortened(wording.name(context.systems, comparison.baseline))
+            ax.plot(mean[own], rows[own], marker, color=colour, label=_WORDS.get(verdict, verdict))
+    ax.set_yticks(rows, [row_name(context.systems, index) for index in shown["system"].tolist()])
+    baseline = shortened(context.systems.name(comparison.baseline))
     title = (
         f"Compared with {baseline}: {amount(100 * (1 - context.settings.alpha))}% joint intervals"
     )
@@ -69,7 +80,7 @@ def forest(
     ax.set(
         xlim=edges, ylim=(len(shown) + 0.7, -0.7), title=title + " (in doubt)" * context.in_doubt
     )
-    ax.set_xlabel(f"difference in {literal(name)} ({wording.better(measure)} is better)")
+    ax.set_xlabel(f"difference in {axis_title(measure)}, {wording.better(measure)} is better")
     plain_numbers(ax.xaxis)
     ax.legend(loc="lower center", ncols=4, fontsize="small", framealpha=1, columnspacing=1)
     return ax

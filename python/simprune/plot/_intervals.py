@@ -9,9 +9,10 @@ from simprune import _validate
 from simprune._asked import arguments
 from simprune._asked.constraints import Constraint
 from simprune._errors import InvalidValueError
+from simprune._shown import close_calls
 from simprune._shown.snapshots import Standings
 from simprune._study import Study
-from simprune._types import Floats, Ints
+from simprune._types import Bools, Floats, Ints
 from simprune._words import amount, counted
 
 from ._common import (
@@ -19,11 +20,12 @@ from ._common import (
     GREY,
     VERMILION,
     axes_or_new,
+    axis_title,
     constraint_named,
     literal,
     plain_numbers,
     require,
-    shortened,
+    row_name,
     simulated_names,
 )
 
@@ -33,9 +35,11 @@ if TYPE_CHECKING:
 _USUAL_ROWS, _MOST_ROWS = 12, 200
 _STYLES = {
     "feasible": ("meets all", BLUE, "o"),
-    "open": ("open", VERMILION, "D"),
+    "open": ("not decided", VERMILION, "D"),
     "beaten": ("cannot win", GREY, "s"),
     "infeasible": ("misses a limit", GREY, "x"),
+    "narrowly met": (close_calls.verdict(True, True), BLUE, "o"),
+    "narrowly missed": (close_calls.verdict(False, True), GREY, "X"),
 }
 
 
@@ -75,9 +79,11 @@ def intervals(
             f"None of these systems has an estimate of {name!r} yet. Call study.estimate first."
         )
 
+    groups = _groups(study, standings, shown)
+    has_close = bool((groups["narrowly met"] | groups["narrowly missed"]).any())
     is_new, ax, rows = ax is None, axes_or_new(ax), np.arange(len(shown))
     if is_new:
-        ax.figure.figure.set_figheight(max(3.0, 1.6 + 0.27 * len(shown)))
+        ax.figure.figure.set_figheight(max(3.0, 1.6 + 0.27 * len(shown)) + 0.6 * has_close)
     limit = answer.limits.get(name, np.nan)
     seen = np.concatenate([mean, low, high, [limit]])
     seen = seen[np.isfinite(seen)]
@@ -85,13 +91,14 @@ def intervals(
     # An end that is not known yet runs to the edge.
     edges = seen.min() - margin, seen.max() + margin
     for group, (label, colour, marker) in _STYLES.items():
-        if (own := standings.groups[group][shown] & ~np.isnan(mean)).any():
+        if (own := groups[group] & ~np.isnan(mean)).any():
             ends = np.clip([low[own], high[own]], *edges)
             label, colour, marker = (label, colour, marker) if answer.limits else ("_", BLUE, "o")
+            face = "white" if group.startswith("narrowly") else colour
             ax.hlines(rows[own], *ends, color=colour, linewidth=4, alpha=0.4)
-            ax.plot(mean[own], rows[own], marker, color=colour, label=label)
+            ax.plot(mean[own], rows[own], marker, color=colour, markerfacecolor=face, label=label)
     if np.isfinite(limit):
-        words = f"{drawn._words} {amount(limit)}"
+        words = literal(drawn._limit(limit))
         ax.axvline(limit, color="black", linestyle="--", linewidth=0.9, label=words)
     named = zip(shown.tolist(), np.isnan(mean).tolist(), strict=True)
     ax.set_yticks(rows, [_row_name(standings, *each) for each in named])
@@ -99,14 +106,15 @@ def intervals(
     title = title if drawn.known is None else "Known values"
     title += f", {len(shown):,} of {counted(count, 'system')}" * (len(shown) < count)
     title += " (in doubt)" * bool(standings.in_doubt[shown].any())
-    # The last row is left free for the legend.
-    ax.set(xlim=edges, ylim=(len(shown) + 0.7, -0.7), xlabel=literal(name), title=title)
+    # The last rows are left free for the legend.
+    bottom = len(shown) + (max(2.2, 0.2 * len(shown)) if has_close else 0.7)
+    ax.set(xlim=edges, ylim=(bottom, -0.7), xlabel=axis_title(drawn), title=title)
     ax.set_ylabel("system")
     plain_numbers(ax.xaxis)
     if answer.limits:
         ax.legend(
             loc="lower center",
-            ncols=5,
+            ncols=2 if has_close else 5,
             fontsize="small",
             framealpha=1,
             columnspacing=1,
@@ -116,9 +124,21 @@ def intervals(
     return ax
 
 
+def _groups(study: Study, standings: Standings, shown: Ints) -> dict[str, Bools]:
+    """With the verdicts that were too close to call apart from the clear ones."""
+    card = study._scorecard(shown, standings.answer.limits)
+    groups = {group: marks[shown] for group, marks in standings.groups.items()}
+    met, missed = (
+        card.narrowly_met() & groups["feasible"],
+        card.narrowly_missed() & groups["infeasible"],
+    )
+    clear = {"feasible": groups["feasible"] & ~met, "infeasible": groups["infeasible"] & ~missed}
+    return {**groups, **clear, "narrowly met": met, "narrowly missed": missed}
+
+
 def _row_name(standings: Standings, index: int, is_missing: bool) -> str:
     note = " (best)" * (index == standings.answer.choice) + " (not simulated)" * is_missing
-    return shortened(str(standings.systems.label(index))) + note
+    return row_name(standings.systems, index) + note
 
 
 def _closest(standings: Standings, name: str, ranked_by: Constraint) -> Ints:

@@ -14,6 +14,7 @@ from ._common import (
     GREY,
     VERMILION,
     axes_or_new,
+    axis_title,
     constraint_named,
     literal,
     plain_numbers,
@@ -57,7 +58,11 @@ def bounds(
     tested = {q for step in study.history for q in step.thresholds.get(name, ())}
     for number, q in enumerate(q for q in sorted(tested) if low - margin <= q <= high + margin):
         ax.axhline(q, color=GREY, linestyle=":", linewidth=0.9, label="_" * number + "thresholds")
-    ax.set(xlabel="replications", ylabel=literal(name), title=literal(trace.title))
+    ax.set(
+        xlabel="replications",
+        ylabel=axis_title(constraint_named(study, name)),
+        title=literal(trace.title),
+    )
     plain_numbers(ax.xaxis, ax.yaxis)
     ax.legend()
     return ax
@@ -89,7 +94,7 @@ def replications(study: Study, *, ax: "Axes | None" = None) -> "Axes":
     ax.locator_params(axis="x", integer=True)
     _label_counts(ax, consumed)
     ax.set(
-        xlabel="system",
+        xlabel="system, by index",
         ylabel="replications",
         title=f"{counted(study.replications, 'replication')} in all",
     )

@@ -74,7 +74,7 @@ def _contents(ledger: Ledger) -> dict[str, Any]:
         "history": [
             [
                 step.call + " (incomplete)" * (not step.complete),
-                wording.describe_step(step),
+                wording.describe_step(step, settings, systems),
                 f"{step.replications:,}",
                 f"{step.seconds:,.2f}",
             ]

@@ -1,7 +1,8 @@
 """The result of `Study.compare`."""
 
+import collections
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,17 +11,20 @@ import numpy as np
 from simprune._asked import requests
 from simprune._kernel import GUARD_ENDS, Outcome
 from simprune._running.context import Context
+from simprune._shown import close_calls
 from simprune._state.ledger import Ledger
-from simprune._words import amount, counted, joined
+from simprune._words import counted, joined, with_unit
 
 from . import wording
 from .base import Result
+from .basis import Basis
+from .layout import MOST_IN_PROSE, About, Part, Row, Table, is_long
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_ROWS = 40
-_TEXT_COLUMNS = ("system", "measure", "verdict")
+_HEADER = ("system", "measure", "baseline", "difference", "change", "verdict")
+_VERDICTS = ("better", "same", "worse", "open")
 
 
 class Contrast(NamedTuple):
@@ -52,10 +56,10 @@ class Level(NamedTuple):
         is_never_negative = has_extremes and ledger.field("least", name)[system] >= 0
         return cls(mean, low, high, bool(mean > 0 and (low > 0 or is_never_negative)))
 
-    def in_words(self) -> str:
+    def in_words(self, unit: str | None) -> str:
         if math.isnan(self.mean):
             return ""
-        return amount(float(f"{self.mean:.3g}") if self.low < self.high else self.mean)
+        return with_unit(float(f"{self.mean:.3g}") if self.low < self.high else self.mean, unit)
 
     def percentages(self, row: Contrast) -> tuple[float, float, float]:
         """The ends allow for the baseline's own interval."""
@@ -87,7 +91,8 @@ class Comparison(Result):
             for system, at, mean, low, high, verdict, is_settled in outcome.compared
         )
         levels = {name: Level.of(ledger, name, request.baseline) for name in request.names}
-        return cls(context, request, rows, levels, outcome.saving)
+        basis = Basis.of(ledger, request.names, ledger.scope(request), needs_verdicts=False)
+        return cls(context, request, rows, levels, outcome.saving, _basis=basis)
 
     @property
     def baseline(self) -> int:
@@ -103,10 +108,10 @@ class Comparison(Result):
     def guarantee(self) -> str:
         """What is guaranteed, in words."""
         settings = self._context.settings
-        return (
-            f"{wording.confidence(settings)}, every interval holds its true difference, so every "
-            f"verdict is right.{wording.caveats(self._context)}"
-        )
+        return f"{wording.confidence(settings)}, {self._claim()}.{wording.caveats(self._context)}"
+
+    def _claim(self) -> str:
+        return "every interval holds its true difference, so every verdict is right"
 
     def to_frame(self) -> "pd.DataFrame":
         """One row per system and constraint: the system's mean less the baseline's, with its
@@ -120,16 +125,19 @@ class Comparison(Result):
         frame[["percent", "percent_low", "percent_high"]] = np.reshape(shares, (-1, 3))
         return frame
 
-    def _answer(self) -> list[str]:
+    def _findings(self) -> list[Part]:
         context, request = self._context, self._request
-        baseline = wording.name(context.systems, request.baseline)
+        baseline = context.systems.name(request.baseline)
         if not self._rows:
             return [f"No other system is active, so there is none to compare with {baseline}."]
-        lines = [f"Compared with {baseline}: {'; '.join(map(self._tally, request.names))}."]
+        lines: list[Part] = [
+            About("Compared with ", baseline, f": {self._tallies()}."),
+            self._grid(),
+        ]
         if not self.complete:
             left = sum(not row.is_settled for row in self._rows)
             advice = (
-                "The paper's bounds narrow no further; use paired=True or bounds='adaptive'."
+                f"{wording.NO_NARROWER}; use paired=True or bounds='adaptive'."
                 if context.complete
                 else context.advice
             )
@@ -137,26 +145,44 @@ class Comparison(Result):
             lines.insert(0, f"Incomplete{unsettled * bool(left)}. {advice}")
         return lines
 
-    def _tally(self, name: str) -> str:
-        rows = [row for row in self._rows if row.constraint == name]
-        tolerance = self._context.settings.constraint(name).tolerance
-        words = {"better": "better", "worse": "worse", "open": "open"}
-        words["same"] = "the same" + f" within {amount(tolerance)}" * bool(tolerance)
-        parts = []
-        for verdict in ("better", "same", "worse", "open"):
-            systems = [row.system for row in rows if row.verdict == verdict]
-            if len(systems) == 1:
-                parts.append(
-                    f"{words[verdict]} for {wording.name(self._context.systems, systems[0])}"
-                )
-            elif systems:
-                parts.append(f"{words[verdict]} for {counted(len(systems), 'system')}")
+    def _verdict(self, row: Contrast) -> str:
+        """A difference that is narrow enough for `within` may still lie on either side of zero."""
+        if row.verdict == "open":
+            return close_calls.TOO_CLOSE if row.is_settled else wording.UNDECIDED
+        measure = self._context.settings.constraint(row.constraint)
+        if row.verdict != "same":
+            return row.verdict
+        within = f" within {with_unit(measure.tolerance, measure.unit)}"
+        return "the same" + within * bool(measure.tolerance)
+
+    def _tallies(self) -> str:
+        rows = sorted(self._rows, key=lambda row: _VERDICTS.index(row.verdict))
+        if len(names := self._request.names) <= MOST_IN_PROSE:
+            return "; ".join(self._tally(name, rows) for name in names)
+        counts = collections.Counter(
+            "the same within the tolerance" if row.verdict == "same" else self._verdict(row)
+            for row in rows
+        )
+        parts = [f"{n:,} {'is' if n == 1 else 'are'} {words}" for words, n in counts.items()]
+        return f"of {counted(len(rows), 'difference')} in {len(names)} measures, {joined(parts)}"
+
+    def _tally(self, name: str, rows: Sequence[Contrast]) -> str:
+        by_verdict: dict[str, list[int]] = {}
+        for row in (row for row in rows if row.constraint == name):
+            by_verdict.setdefault(self._verdict(row), []).append(row.system)
+
+        def who(own: list[int]) -> str:
+            if own[1:]:
+                return counted(len(own), "system")
+            return wording.named(self._context.systems, np.array(own), 1, briefly=True)
+
+        parts = [f"{words} for {who(own)}" for words, own in by_verdict.items()]
         return f"{name} is {joined(parts)}"
 
     def _notes(self) -> list[str]:
         settings = self._context.settings
         if not settings.paired:
-            return ["With paired=True, a comparison often takes far fewer."] * (
+            return ["With paired=True, a comparison often takes far fewer runs."] * (
                 self.replications > 0
             )
         notes = [wording.pairing(self._saving, settings)]
@@ -172,53 +198,54 @@ class Comparison(Result):
             )
         return notes
 
-    def _cells(self, rows: tuple[Contrast, ...]) -> list[dict[str, str]]:
-        systems, cells = self._context.systems, []
-        for row in rows:
-            level = self._levels[row.constraint]
-            cells.append(
-                {
-                    "system": wording.name(systems, row.system),
-                    "measure": row.constraint,
-                    "baseline": level.in_words(),
-                    "difference": _signed(row),
-                    "change": _percent(level.percentages(row)[0]),
-                    "verdict": row.verdict,
-                }
-            )
-        return cells
-
-    def _table(self) -> "pd.DataFrame | None":
-        import pandas as pd
-
-        return pd.DataFrame(self._cells(self._rows)) if self._rows else None
-
-    def __repr__(self) -> str:
-        answer, cells = self._answer(), self._cells(self._rows[:_MOST_ROWS])
-        rows = [{name: name for name in cells[0]}, *cells] if cells else []
-        widths = {name: max(len(row[name]) for row in rows) for row in rows[:1] for name in row}
-        table = [
-            "  ".join(
-                f"{cell:{'<' if name in _TEXT_COLUMNS else '>'}{widths[name]}}"
-                for name, cell in row.items()
-            ).rstrip()
-            for row in rows
+    def _cells(self, row: Contrast) -> list[str]:
+        level = self._levels[row.constraint]
+        unit = self._context.settings.constraint(row.constraint).unit
+        change = _percent(level.percentages(row)[0])
+        return [
+            row.constraint,
+            level.in_words(unit),
+            _signed(row, level, unit),
+            change,
+            self._verdict(row),
         ]
-        if (more := len(self._rows) - len(cells)) > 0:
-            table.append(f"and {counted(more, 'more row')}, which to_frame() has")
-        return "\n".join([*answer, *table, *self._sentences()[len(answer) :]])
+
+    def _grid(self) -> Table:
+        """With many measures or long names, each system heads its rows, largest change first."""
+        systems, settings = self._context.systems, self._context.settings
+        by_system: dict[int, list[Contrast]] = {}
+        for row in self._rows:
+            by_system.setdefault(row.system, []).append(row)
+        is_wide = len(self._request.names) > MOST_IN_PROSE
+        has_headings = is_wide or is_long(systems.name(self._rows[0].system))
+
+        def size(row: Contrast) -> float:
+            tolerance = settings.constraint(row.constraint).tolerance
+            return float(np.nan_to_num(abs(row.difference) / tolerance)) if tolerance else math.inf
+
+        def blocks() -> Iterator[list[Row]]:
+            for system, rows in by_system.items():
+                name = systems.name(system)
+                cells = map(self._cells, sorted(rows, key=size, reverse=True) if is_wide else rows)
+                yield [f"{name}:", *cells] if has_headings else [[name, *each] for each in cells]
+
+        numbers = [column - has_headings for column in (2, 3, 4)]
+        return Table.of_systems(_HEADER[has_headings:], blocks(), len(by_system), numbers)
+
+    def _table(self) -> None:
+        return None
 
 
-def _signed(row: Contrast) -> str:
+def _signed(row: Contrast, level: Level, unit: str | None) -> str:
     if math.isnan(row.difference):
         return "not run yet"
     # Ends that only rounding keeps apart are one value.
-    is_exact = row.high - row.low <= 1e-9 * max(abs(row.difference), 1e-2)
+    is_exact = row.high - row.low <= 1e-9 * max(abs(row.difference), 1e-2 * abs(level.mean), 1e-2)
     value = float(f"{row.difference:.10g}")
     text = (
-        amount(value)
+        with_unit(value, unit)
         if is_exact
-        else wording.estimated(row.difference, row.low, row.high, clear_of_zero=True)
+        else wording.estimated(row.difference, row.low, row.high, clear_of_zero=True, unit=unit)
     )
     return "+" * (row.difference > 0) + text
 

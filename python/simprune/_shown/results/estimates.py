@@ -1,87 +1,27 @@
-"""Intervals for the means, and the results of `Study.estimate` and `Study.replicate`."""
+"""The results of `Study.estimate` and `Study.replicate`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from simprune._asked import requests
-from simprune._asked.systems import Systems
 from simprune._kernel import Outcome
 from simprune._running.context import Context
 from simprune._state.ledger import Ledger
-from simprune._types import Bools, Floats, Ints
+from simprune._types import Bools
 from simprune._words import counted, spanned
 
 from . import wording
 from .base import Result
+from .basis import Basis
+from .intervals import Intervals as Intervals
+from .layout import Part
+from .scorecard import Scorecard
 
 if TYPE_CHECKING:
     import pandas as pd
-
-MOST_LISTED = 5
-
-
-@dataclass(frozen=True)
-class Intervals:
-    """A snapshot of some systems: by constraint, their sample means and their intervals' ends."""
-
-    indices: Ints
-    counts: Ints
-    values: Mapping[str, tuple[Floats, Floats, Floats]]
-
-    @classmethod
-    def of(cls, ledger: Ledger, indices: Ints, names: Sequence[str] | None = None) -> "Intervals":
-        values = {}
-        for name in names or ledger.settings.names:
-            low, high = ledger.interval(name)
-            values[name] = ledger.field("mean", name)[indices], low[indices], high[indices]
-        return cls(indices, ledger.kernel.counts()[indices], values)
-
-    def by_constraint(self, systems: Systems, **more: Mapping[str, Any]) -> "pd.DataFrame":
-        """One row per system and constraint. `more` gives further columns, by constraint."""
-        import pandas as pd
-
-        heading = pd.DataFrame(systems.columns(self.indices))
-        parts = [
-            heading.assign(
-                constraint=name,
-                mean=mean,
-                low=low,
-                high=high,
-                replications=self.counts,
-                **{column: values[name] for column, values in more.items()},
-            )
-            for name, (mean, low, high) in self.values.items()
-        ]
-        return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
-
-    def columns(self) -> dict[str, Any]:
-        """For a frame with one row per system."""
-        columns: dict[str, Any] = {"r": self.counts}
-        for name, values in self.values.items():
-            columns |= zip(
-                (f"{part}_{name}" for part in ("mean", "low", "high")), values, strict=True
-            )
-        return columns
-
-    def listed(self, systems: Systems) -> list[str]:
-        """A line for each of the first few systems."""
-        lines = [
-            f"  {wording.name(systems, index)}: {self.in_words(row) or 'not run yet'}"
-            for row, index in enumerate(self.indices[:MOST_LISTED].tolist())
-        ]
-        return lines + [f"  and {len(self.indices) - MOST_LISTED:,} more"] * (
-            len(self.indices) > MOST_LISTED
-        )
-
-    def in_words(self, row: int) -> str:
-        return ", ".join(
-            f"{name} {wording.estimated(*(float(each[row]) for each in values))}"
-            for name, values in self.values.items()
-            if np.isfinite(values[0][row])
-        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,8 +35,17 @@ class Estimate(Result):
     def _of(
         cls, ledger: Ledger, request: requests.Estimate, context: Context, _: Outcome
     ) -> "Estimate":
-        indices = np.flatnonzero(ledger.scope(request))
-        return cls(context, request, Intervals.of(ledger, indices, list(request.within)))
+        return cls._on(ledger, request, context, list(request.within))
+
+    @classmethod
+    def _on(
+        cls, ledger: Ledger, request: Any, context: Context, names: Sequence[str]
+    ) -> "Estimate":
+        scope = ledger.scope(request)
+        basis = Basis.of(ledger, names, scope, needs_verdicts=False)
+        return cls(
+            context, request, Intervals.of(ledger, np.flatnonzero(scope), names), _basis=basis
+        )
 
     @property
     def complete(self) -> bool:
@@ -108,9 +57,15 @@ class Estimate(Result):
         """What is guaranteed, in words."""
         context = self._context
         return (
-            f"{wording.confidence(context.settings)}, every interval holds its true mean."
-            f"{wording.caveats(context, of_active=self._request.systems is None)}"
+            f"{wording.confidence(context.settings)}, {self._claim()}."
+            f"{wording.caveats(context, self._is_of_active())}"
         )
+
+    def _claim(self) -> str:
+        return wording.INTERVALS_HOLD
+
+    def _is_of_active(self) -> bool:
+        return self._request.systems is None
 
     def to_frame(self) -> "pd.DataFrame":
         """The rows of `Study.intervals` that were asked for, and whether each is `reached`."""
@@ -129,9 +84,15 @@ class Estimate(Result):
     def _too_wide(self) -> int:
         return sum(int(np.count_nonzero(~each)) for each in self._reached().values())
 
-    def _answer(self) -> list[str]:
+    def _listed(self) -> list[Part]:
+        card = Scorecard.without_limits(self._intervals)
+        return card.listed(self._context, len(self._intervals.indices))
+
+    def _findings(self) -> list[Part]:
         context, indices = self._context, self._intervals.indices
-        widths = wording.widths(self._request.within, self._request.relative)
+        widths = wording.widths(
+            self._request.within, self._request.relative, context.settings, briefly=True
+        )
         asked = f"{widths} for {counted(len(indices), 'system')}"
         if not context.complete:
             advice = context.advice
@@ -141,17 +102,17 @@ class Estimate(Result):
                 "study.diagnose() has the remedy."
             )
         else:
-            advice = "The paper's bounds narrow no further; use bounds='adaptive'."
+            advice = f"{wording.NO_NARROWER}; use bounds='adaptive'."
         headline = (
             f"Estimated {asked}."
             if self.complete
             else f"Incomplete estimate of {asked}: "
             f"{counted(self._too_wide(), 'interval')} still too wide. {advice}"
         )
-        return [headline, *self._intervals.listed(context.systems)]
+        return [headline, *self._listed()]
 
     def _table(self) -> "pd.DataFrame":
-        return self.to_frame()
+        return self._for_reading(self.to_frame())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -164,13 +125,13 @@ class Replicated(Estimate):
     def _after(
         cls, ledger: Ledger, request: requests.Replicate, context: Context, _: Outcome
     ) -> Estimate:
-        return cls(context, request, Intervals.of(ledger, np.flatnonzero(ledger.scope(request))))
+        return cls._on(ledger, request, context, ledger.settings.names)
 
     def _reached(self) -> dict[str, Bools]:
         wanted = self._request.counts(len(self._context.systems))[self._intervals.indices]
         return dict.fromkeys(self._intervals.values, self._intervals.counts >= wanted)
 
-    def _answer(self) -> list[str]:
+    def _findings(self) -> list[Part]:
         context, counts = self._context, self._intervals.counts
         if not len(counts):
             return ["No system is active. Call study.restore()."]
@@ -181,4 +142,4 @@ class Replicated(Estimate):
             lines.append(
                 f"An interval needs {least:,} replications, as n0 is {context.settings.n0}."
             )
-        return [*lines, *self._intervals.listed(context.systems)]
+        return [*lines, *self._listed()]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from simprune._words import counted
 
 from .base import Described
+from .layout import Part
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,13 +33,13 @@ class Forecast(Described):
 
         return pd.DataFrame({"n0": list(self.by_n0), "replications": list(self.by_n0.values())})
 
-    def _sentences(self) -> list[str]:
+    def _parts(self) -> list[Part]:
         return [
             f"Forecast: about {_rounded(self.replications)} replications and "
             f"{_duration(self.seconds)}, "
-            f"from a pilot of {counted(self.pilot_replications, 'replication')}.",
-            f"Recommended n0: {self.n0}, with which a fresh study would take about "
-            f"{_rounded(self.by_n0[self.n0])} replications.",
+            f"from a trial of {counted(self.pilot_replications, 'replication')}.",
+            f"Recommended n0: {self.n0}. A new study that starts each system with that many "
+            f"would take about {_rounded(self.by_n0[self.n0])} replications.",
         ]
 
     def _table(self) -> "pd.DataFrame":

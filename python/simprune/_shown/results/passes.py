@@ -10,17 +10,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simprune._asked import arguments, requests
-from simprune._asked.history import Step
+from simprune._asked.settings import Settings
 from simprune._errors import InvalidValueError
 from simprune._kernel import Outcome
 from simprune._running.context import Context
+from simprune._shown import close_calls
 from simprune._state.ledger import Ledger
 from simprune._state.verdicts import FEASIBLE, INFEASIBLE, OPEN, Verdicts
 from simprune._types import Bools, Floats, FrozenDict, Ints, read_only
-from simprune._words import counted
+from simprune._words import counted, series
 
 from . import wording
 from .base import Result
+from .basis import Basis
+from .intervals import Intervals
+from .layout import Part, Table, is_long
+from .scorecard import Scorecard
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,13 +44,31 @@ class Pass(Result):
     _verdicts: Verdicts
     _active: Bools
     _open_systems: int
+    #: At the tightest limits and the loosest, the systems counted as meeting them and as missing
+    #: them by calls that were too close. Results of earlier releases lack them.
+    _close: tuple[tuple[Ints, Ints], ...] = ()
 
     @classmethod
     def _of(
         cls, ledger: Ledger, request: requests.Check, context: Context, outcome: Outcome
     ) -> "Pass":
+        verdicts, active, close = Verdicts.of(ledger), np.flatnonzero(ledger.active), []
+        intervals = Intervals.of(ledger, active, list(request.thresholds))
+        for limits in _ends(request.thresholds, ledger.settings).values():
+            card = Scorecard.among(intervals, verdicts, limits)
+            met, missed = (
+                card.nearest_first(each, ledger.settings)
+                for each in (card.narrowly_met(), card.narrowly_missed())
+            )
+            close.append((met, missed))
         return cls(
-            context, request.thresholds, Verdicts.of(ledger), ledger.active.copy(), outcome.open
+            context,
+            request.thresholds,
+            verdicts,
+            ledger.active.copy(),
+            outcome.open,
+            tuple(close),
+            _basis=Basis.of(ledger, request.thresholds, ledger.active),
         )
 
     @cached_property
@@ -160,42 +183,60 @@ class Pass(Result):
             return 0
         return int(np.count_nonzero(self._active & (self._verdicts.jointly(loosest) == INFEASIBLE)))
 
-    def _answer(self) -> list[str]:
-        context, lines = self._context, list[str]()
-        grids = requests.tight_to_loose(self._thresholds, context.settings)
-        has_one = self._combinations() == 1
-        ends = {"": 0} if has_one else {", the tightest limits": 0, ", the loosest limits": -1}
-        for which, end in ends.items():
-            combination = {name: grid[end] for name, grid in grids.items()}
-            found, limits = (
-                self.feasible(combination),
-                wording.limits(combination, context.settings),
-            )
+    def _findings(self) -> list[Part]:
+        context, lines = self._context, list[Part]()
+        ends = _ends(self._thresholds, context.settings)
+        for at, (which, combination) in enumerate(ends.items()):
+            found = self.feasible(combination)
+            limits = wording.limits(combination, context.settings, briefly=True)
             if not self.complete and not lines:
                 still_open = counted(self._open_systems, "system")
-                topic = limits if has_one else f"the limits on {', '.join(grids)}"
-                lines.append(f"Incomplete: {still_open} still open for {topic}. {context.advice}")
-            if len(found):
-                verb = f"{'is' if len(found) == 1 else 'are'} feasible"
+                topic = f"the limits on {series(list(combination))}" if which else limits
                 lines.append(
-                    f"{len(found):,} of {counted(context.active, 'system')} "
-                    f"{verb}{' so far' * (not self.complete)} "
-                    f"with {limits}{which}: {wording.named(context.systems, found, _MOST_NAMED)}."
+                    f"Incomplete: {still_open} still undecided for {topic}. {context.advice}"
                 )
+            met, missed = self._close[at] if self._close else (found[:0], found[:0])
+            if len(found):
+                verb = "has" if len(found) == 1 else "have"
+                count = f"{len(found):,} of {counted(context.active, 'system')}"
+                so_far = "So far, " * (not self.complete)
+                lines += self._naming(f"{so_far}{count} {verb} {limits}{which}", found, met)
             elif self.complete:
-                lines.append(f"No system is feasible with {limits}{which}.")
+                lines.append(f"{wording.nobody_has(combination, context.settings)}{which}.")
+            lines += [
+                wording.too_close(is_met, wording.named(context.systems, each, 3, briefly=True))
+                for is_met, each in ((True, met), (False, missed))
+                if len(each)
+            ]
         if ruled_out := self._ruled_out_by_known():
             count = counted(ruled_out, "system")
             lines.append(f"Known values rule out {count} without simulation.")
         return lines
 
-    def _cost(self) -> str:
-        tested = wording.describe_step(Step("check", self._thresholds))
-        return (
-            f"Pass over {counted(self._context.active, 'system')} ({tested}): "
-            f"{counted(self.replications, 'replication')}."
+    def _naming(self, sentence: str, found: Ints, close: Ints) -> list[Part]:
+        systems, first = self._context.systems, found[:_MOST_NAMED].tolist()
+        if not any(is_long(systems.name(index)) for index in first):
+            return [f"{sentence}: {wording.named(systems, found, _MOST_NAMED)}."]
+        blocks = (
+            [[close_calls.verdict(True, each in close), systems.name(each)]] for each in first
         )
+        return [f"{sentence}.", Table.of_systems(["limits", "system"], blocks, len(found))]
+
+    def _notes(self) -> list[str]:
+        count = self._combinations()
+        listed = f"counts() says how many systems meet each of the {count:,} sets of limits."
+        return [listed] * (count > 2 and self._is_telling())
+
+    def _is_telling(self) -> bool:
+        return 1 < self._combinations() <= _MOST_SHOWN and bool(self.complete or self.replications)
 
     def _table(self) -> "pd.DataFrame | None":
-        is_telling = self._combinations() > 1 and (self.complete or self.replications)
-        return self.counts() if is_telling and self._combinations() <= _MOST_SHOWN else None
+        return self._for_reading(self.counts()) if self._is_telling() else None
+
+
+def _ends(thresholds: requests.Thresholds, settings: Settings) -> dict[str, requests.Combination]:
+    """The combinations that an answer speaks of, by what it calls them."""
+    grids = requests.tight_to_loose(thresholds, settings)
+    has_one = all(len(grid) == 1 for grid in grids.values())
+    ends = {"": 0} if has_one else {", the tightest limits": 0, ", the loosest limits": -1}
+    return {which: {name: grid[end] for name, grid in grids.items()} for which, end in ends.items()}

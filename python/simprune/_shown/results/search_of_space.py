@@ -1,7 +1,7 @@
 """The result of `Study.best` on a Space, which says why no other plan is better."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -14,17 +14,23 @@ from simprune._asked.space import Space
 from simprune._asked.systems import Levels
 from simprune._kernel import Outcome
 from simprune._running.context import Context
+from simprune._shown import close_calls
 from simprune._state.ledger import Ledger
-from simprune._state.verdicts import INFEASIBLE, Verdicts
-from simprune._words import amount, counted, shortlist
+from simprune._state.verdicts import INFEASIBLE, OPEN
+from simprune._types import Bools, Ints
+from simprune._words import counted, shortlist
 
 from . import wording
 from .choice import Choice
+from .layout import Part, Row, Table
+from .scorecard import Scorecard
 from .standing import Standing
 
+_MOST_STEPS = 6
+_STEPS_ACROSS = 6
 _OUT_OF_MEMORY = (
-    f"The cuts have become too many to search within {trends.MEMORY >> 20} MiB, so repeating the "
-    "call would not help. Give a larger gap=, or use fewer axes or coarser steps."
+    f"The plans left have become too many to search within {trends.MEMORY >> 20} MiB, so repeating "
+    "the call would not help. Give a larger gap=, or use fewer axes or coarser steps."
 )
 
 
@@ -41,6 +47,8 @@ class PlanChoice(Choice):
     _steps: tuple[str, ...] = ()
     #: The plans that have been run, and their replications.
     _effort: tuple[int, int] = (0, 0)
+    #: The same steps, each as its change and the kind of its fault.
+    _faults: tuple[tuple[str, str], ...] = ()
 
     @classmethod
     def _of(cls, ledger: Ledger, request: Best, context: Context, outcome: Outcome) -> Choice:
@@ -48,25 +56,33 @@ class PlanChoice(Choice):
             context = dataclasses.replace(context, advice=_OUT_OF_MEMORY)
         choice, counts = super()._of(ledger, request, context, outcome), ledger.kernel.counts()
         faults = _Faults(ledger, request)
-        steps = () if choice.index is None else faults.of_steps_from(choice.index)
+        steps = [] if choice.index is None else [*faults.of_steps_from(choice.index)]
         if choice._misses is not None:
             # Most plans that were tried miss a limit by another plan's runs.
             misses = (faults.missed(plan) for plan in faults.plans[choice._shown.indices].tolist())
-            choice = dataclasses.replace(choice, _misses=tuple(misses))
+            card = faults.added_to(choice._scorecard())
+            choice = dataclasses.replace(choice, _misses=tuple(misses), _card=card)
         return cls(
             **vars(choice)
             | {
                 "_standing": Standing.of(ledger, request, context, outcome),
-                "_steps": tuple(steps),
+                "_steps": tuple(f"{change} {fault}" for change, fault, _ in steps),
+                "_faults": tuple((change, kind) for change, _, kind in steps),
                 "_effort": (int(np.count_nonzero(counts)), int(counts.sum())),
             }
         )
 
     @property
     def guarantee(self) -> str:
+        return f"{super().guarantee} {self._directions(briefly=False)}".strip()
+
+    def _assumed(self) -> str:
+        return self._directions(briefly=True)
+
+    def _directions(self, *, briefly: bool) -> str:
         settings, request = self._context.settings, self._request
         used = map(settings.constraint, dict.fromkeys([request.objective, *request.limits]))
-        return f"{super().guarantee} {wording.directions([*used], self._space)}".strip()
+        return wording.directions([*used], self._space, briefly=briefly)
 
     @property
     def _space(self) -> Space:
@@ -78,15 +94,24 @@ class PlanChoice(Choice):
             return super()._statuses()
         return [f"misses {shortlist(names)}" if names else "open" for names in self._misses]
 
-    def _rivals(self) -> list[str]:
-        return []
+    def _rivals(self) -> list[Part]:
+        card = self._scorecard()
+        is_shown = card.is_wide and self.leader is not None
+        return [card.table(self._context.settings, [""])] if is_shown else []
 
-    def _answer(self) -> list[str]:
-        lines, (plans, runs) = super()._answer(), self._effort
-        if self._steps:
-            objective = self._context.settings.constraint(self._request.objective)
-            lines += [f"One step {wording.better(objective)} in {objective.name}:"]
-            lines += [f"  {step}" for step in self._steps]
+    def _cost(self) -> str:
+        """The findings say it already if this call took all runs."""
+        is_said = self.replications == self._effort[1] and not self._context.source
+        return "" if is_said else super()._cost()
+
+    def _findings(self) -> list[Part]:
+        lines, (plans, runs) = super()._findings(), self._effort
+        objective = self._context.settings.constraint(self._request.objective)
+        step = f"step {wording.better(objective)} in {objective.name}"
+        if len(self._steps) > _MOST_STEPS:
+            lines += [_by_fault(self._faults, f"one {step}")]
+        elif self._steps:
+            lines += [f"One {step}:", *(f"  {step}" for step in self._steps)]
         effort = f"{counted(runs, 'replication')} of {counted(plans, 'plan')}"
         if not self.complete:
             return [*lines, f"So far there are {effort}, out of {_many(self._space.size)}."]
@@ -95,6 +120,18 @@ class PlanChoice(Choice):
         others, fate = _many(self._space.size - 1), "ruled out"
         fate += ", or shown to gain too little," * bool(self._margin())
         return [*lines, f"The other {others} plans were {fate} by {effort}."]
+
+
+def _by_fault(faults: Sequence[tuple[str, str]], heading: str) -> Table:
+    changes: dict[str, list[str]] = {}
+    for change, kind in faults:
+        changes.setdefault(kind, []).append(change)
+    rows: list[Row] = [
+        ["; ".join(own[at : at + _STEPS_ACROSS]), kind]
+        for kind, own in changes.items()
+        for at in range(0, len(own), _STEPS_ACROSS)
+    ]
+    return Table([heading, "why not"], rows)
 
 
 def _many(count: int) -> str:
@@ -109,13 +146,12 @@ class _Faults:
         self._ledger, self._request, self._space = ledger, request, ledger.settings.space
         self.plans = np.array(ledger.systems.levels)
         self._objective = ledger.settings.constraint(request.objective)
-        verdicts = Verdicts.of(ledger)
-        self._misses = {
-            name: verdicts.jointly({name: limit}) == INFEASIBLE
-            for name, limit in request.limits.items()
-        }
+        card = Scorecard.of(ledger, np.arange(len(self.plans)), request.limits)
+        self._intervals = card.intervals
+        self._misses = {name: each == INFEASIBLE for name, each in card.verdicts.items()}
+        self._clear = {name: each & ~card.are_close[name] for name, each in self._misses.items()}
 
-    def of_steps_from(self, choice: int) -> Iterator[str]:
+    def of_steps_from(self, choice: int) -> Iterator[tuple[str, str, str]]:
         """For each plan next to the choice that would have a better objective."""
         start = self.plans[choice].tolist()
         ways = {trends.IMPROVES: 1, trends.WORSENS: -1}
@@ -124,32 +160,57 @@ class _Faults:
             level = start[axis] + ways.get(own[axis], 0)
             if level != start[axis] and 0 <= level < len(values):
                 plan = (*start[:axis], level, *start[axis + 1 :])
-                yield f"{name}={values[level]} {self._fault(plan)}"
+                yield f"{name}={values[level]}", *self._fault(plan)
 
     def missed(self, plan: Levels) -> tuple[str, ...]:
         limits = self._request.limits
-        return tuple(name for name in limits if self._is_missed(plan, name, limits[name]))
+        return tuple(name for name in limits if self._is_missed(plan, name, self._misses))
 
-    def _fault(self, plan: Levels) -> str:
-        settings = self._ledger.settings
-        missed = [
-            f"{name} {settings.constraint(name)._words} {amount(self._request.limits[name])}"
-            for name in self.missed(plan)
-        ]
+    def added_to(self, card: Scorecard) -> Scorecard:
+        """With the limits that its plans miss by other plans' runs."""
+        verdicts = {name: each.copy() for name, each in card.verdicts.items()}
+        are_close = {name: each.copy() for name, each in card.are_close.items()}
+        for row, plan in enumerate(self.plans[card.intervals.indices].tolist()):
+            for name in (name for name in self.missed(plan) if verdicts[name][row] == OPEN):
+                low, high = (end[row] for end in card.intervals.values[name][1:])
+                spans = np.isfinite([low, high]).all() and close_calls.spans(
+                    low, high, card.limits[name]
+                )
+                are_close[name][row] = spans or not self._is_missed(plan, name, self._clear)
+                verdicts[name][row] = INFEASIBLE
+        return dataclasses.replace(card, verdicts=verdicts, are_close=are_close)
+
+    def _fault(self, plan: Levels) -> tuple[str, str]:
+        """In full, and its kind."""
+        missed, own = self.missed(plan), np.flatnonzero((self.plans == plan).all(axis=1))
+        if clear := [name for name in missed if self._is_missed(plan, name, self._clear)]:
+            limits = [f"{name} {self._limit(name)}" for name in clear]
+            return f"misses {shortlist(limits)}", "misses a limit"
         if missed:
-            return f"misses {shortlist(missed)}"
-        if not self._ledger.active[(self.plans == plan).all(axis=1)].all():
-            return "was set aside"
-        return "would gain too little to matter"
+            kind = close_calls.verdict(False, True)
+            return f"is {kind}: {shortlist([self._against(name, own) for name in missed])}", kind
+        is_active = self._ledger.active[own].all()
+        kind = "would gain too little to matter" if is_active else "was set aside"
+        return kind, kind
 
-    def _is_missed(self, plan: Levels, name: str, limit: float) -> bool:
+    def _limit(self, name: str) -> str:
+        return self._ledger.settings.constraint(name)._limit(self._request.limits[name])
+
+    def _against(self, name: str, own: Ints) -> str:
+        """With the plan's interval, if its own runs gave the verdict."""
+        if not self._misses[name][own].any():
+            return f"{name} {self._limit(name)}"
+        return f"{name} {self._intervals.of_measure(own[0], name)} against {self._limit(name)}"
+
+    def _is_missed(self, plan: Levels, name: str, misses: Mapping[str, Bools]) -> bool:
+        limit = self._request.limits[name]
         constraint = self._ledger.settings.constraint(name)
         if constraint.known is not None:
             excess = known_value(constraint, self._space._plan(plan)) - limit
             return constraint._mirrored(excess) > 1e-14 * abs(limit)
         own, corners = (
             np.array(trends.trends(constraint, self._space)),
-            self.plans[self._misses[name]],
+            self.plans[misses[name]],
         )
         may_be_lower = np.isin(own, [trends.IMPROVES, trends.NO_EFFECT])
         may_be_higher = np.isin(own, [trends.WORSENS, trends.NO_EFFECT])

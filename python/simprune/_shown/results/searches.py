@@ -14,18 +14,23 @@ from simprune._asked.requests import Combination, Request, Tighten, tight_to_loo
 from simprune._asked.settings import Settings
 from simprune._kernel import Outcome
 from simprune._running.context import Context
+from simprune._shown import close_calls
 from simprune._state.ledger import Ledger
+from simprune._state.verdicts import Verdicts
 from simprune._types import Floats, Ints, read_only
 from simprune._words import counted
 
 from . import wording
 from .base import Result
-from .estimates import Intervals
+from .basis import Basis
+from .intervals import MOST_LISTED, Intervals
+from .layout import MOST_IN_PROSE, Part, Table
+from .scorecard import Scorecard
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_NAMED = 3
+_MOST_NAMED, _MOST_POINTS = 3, 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,8 +43,8 @@ class Selection(Result):
     _indices: Ints
     _counts: Ints
     _means: Mapping[str, Floats]
-    #: Of the first few systems. Results pickled by the first release lack them.
-    _intervals: Intervals | None = None
+    #: Results of earlier releases lack it.
+    _card: Scorecard | None = None
 
     @classmethod
     def _of(
@@ -57,6 +62,7 @@ class Selection(Result):
             nobody,
             nobody,
             dict.fromkeys(ledger.settings.names, np.empty(0)),
+            _basis=_basis(ledger, request),
         )
 
     @property
@@ -117,28 +123,55 @@ class Selection(Result):
         parameters = systems.parameter_columns(self._indices, [*estimates, "point", *self._means])
         return pd.DataFrame({**systems.columns(self._indices), **parameters, **estimates})
 
-    def _finding(self) -> str:
-        context, count = self._context, len(self._indices)
-        limits = wording.limits(self._thresholds or {}, context.settings)
-        shown = wording.named(context.systems, self._indices, _MOST_NAMED)
-        return f"{limits}, met by {counted(count, 'system')} ({shown})"
+    def _finding(self, *, briefly: bool = False) -> str:
+        context, count = self._context, counted(len(self._indices), "system")
+        limits = wording.limits(self._thresholds or {}, context.settings, briefly=briefly)
+        if briefly and limits != wording.limits(self._thresholds or {}, context.settings):
+            limits = f"a set of {len(self._thresholds or {})} limits"
+        shown = wording.named(context.systems, self._indices, _MOST_NAMED, briefly=briefly)
+        return f"{limits}, met by {count}" + f" ({shown})" * (shown != count)
 
-    def _answer(self) -> list[str]:
+    def _narrowly_met(self) -> Ints:
+        return self._indices[self._card.narrowly_met()] if self._card else self._indices[:0]
+
+    def _as_point(self) -> str:
+        close = self._narrowly_met()
+        if not len(close):
+            return self._finding()
+        which = f", for {wording.named(self._context.systems, close, _MOST_NAMED)}"
+        verdict = close_calls.verdict(True, True) + which * (len(close) < len(self._indices))
+        return f"{self._finding()}; {verdict}"
+
+    def _findings(self) -> list[Part]:
         context = self._context
         if self._thresholds is not None:
-            rows = self._intervals.listed(context.systems) if self._intervals else []
-            return [f"Selection: {self._finding()}.", *rows]
+            is_listed = isinstance(self._request, Tighten) and isinstance(
+                self._request.order, tuple
+            )
+            kind = "Most preferred" if is_listed else "Tightest"
+            rows = self._card.listed(context, len(self._indices)) if self._card else []
+            close = self._narrowly_met()
+            # The rows say it of the first few.
+            which = wording.named(context.systems, close, _MOST_NAMED, briefly=True)
+            is_unsaid = len(close) and (
+                len(self._indices) > MOST_LISTED or isinstance(rows[0], Table)
+            )
+            return [
+                f"{kind} limits that can be met: {self._finding(briefly=True)}.",
+                *rows,
+                wording.too_close(True, which) if is_unsaid else "",
+            ]
         if self._undecided is None:
             return [_nothing_meets(self._request, context)]
-        ruled_out = counted(self.ruled_out or 0, "more preferred combination")
+        ruled_out = f"{counted(self.ruled_out or 0, 'more preferred set')} of limits"
         return [
-            "Incomplete search, with no answer yet. It is testing "
-            f"{wording.limits(self._undecided, context.settings)}"
+            "Incomplete search, with no answer yet. It is looking for a system with "
+            f"{wording.limits(self._undecided, context.settings, briefly=True)}"
             f"{f', and has ruled out {ruled_out}' * bool(self.ruled_out)}. {context.advice}"
         ]
 
     def _table(self) -> "pd.DataFrame | None":
-        return self.to_frame() if len(self._indices) else None
+        return self._for_reading(self.to_frame()) if len(self._indices) else None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -154,7 +187,8 @@ class Frontier(Result):
         cls, ledger: Ledger, request: requests.Frontier, context: Context, outcome: Outcome
     ) -> "Frontier":
         undecided = tuple(ledger.settings.by_name(pairs) for pairs, _ in outcome.under_test)
-        return cls(context, request, _points(ledger, request, context, outcome), undecided)
+        points = _points(ledger, request, context, outcome)
+        return cls(context, request, points, undecided, _basis=_basis(ledger, request))
 
     @property
     def points(self) -> list[Selection]:
@@ -195,57 +229,62 @@ class Frontier(Result):
             return pd.DataFrame(columns=["point", *self._request.thresholds, "system", "label"])
         return pd.concat(parts, ignore_index=True)
 
-    def _answer(self) -> list[str]:
-        context, points = self._context, counted(len(self._points), "point")
+    def _findings(self) -> list[Part]:
+        context, points = self._context, counted(len(self._points), "trade-off")
         if not self.complete:
-            lines = [
-                f"Incomplete frontier: {points} certified, and "
-                f"{counted(len(self._undecided), 'combination')} undecided, such as "
-                f"{wording.limits(self._undecided[0], context.settings)}. Everything tighter than "
-                f"these is ruled out. {context.advice}"
-            ]
+            headline = (
+                f"Incomplete frontier: {points} found, and "
+                f"{counted(len(self._undecided), 'set')} of limits undecided, such as "
+                f"{wording.limits(self._undecided[0], context.settings, briefly=True)}. Everything "
+                f"tighter than these is ruled out. {context.advice}"
+            )
         elif self._points:
-            lines = [
-                f"Frontier of {points}, each with limits that some system meets and none tighter."
-            ]
+            headline = f"Frontier of {points}: the tightest limits that some system meets."
         else:
-            lines = [_nothing_meets(self._request, context)]
-        lines += [f"  {point._finding()}" for point in self._points[:10]]
-        lines += ["  ..."] * (len(self._points) > 10)
-        return lines
+            headline = _nothing_meets(self._request, context)
+        rows = [point._as_point() for point in self._points[:_MOST_POINTS]]
+        if (more := len(self._points) - len(rows)) > 0:
+            rows.append(f"and {more:,} more")
+        if rows and len(self._request.thresholds) > MOST_IN_PROSE:
+            return [headline, Table((), rows)]
+        return [headline, *(f"  {row}" for row in rows)]
 
     def _table(self) -> "pd.DataFrame | None":
-        return self.to_frame() if self._points else None
+        return self._for_reading(self.to_frame()) if self._points else None
+
+
+def _basis(ledger: Ledger, request: Request) -> Basis:
+    return Basis.of(ledger, request.thresholds, ledger.active)
 
 
 def _points(
     ledger: Ledger, request: Request, context: Context, outcome: Outcome
 ) -> tuple[Selection, ...]:
-    settings, counts = ledger.settings, ledger.kernel.counts()
-    means = {name: ledger.field("mean", name) for name in settings.names}
-    certified = dataclasses.replace(context, complete=True)
+    everyone, verdicts = Intervals.of(ledger, np.arange(len(ledger.systems))), Verdicts.of(ledger)
+    certified, basis = dataclasses.replace(context, complete=True), _basis(ledger, request)
 
     def point(answer: Combination, systems: list[int]) -> Selection:
         indices = read_only(np.array(systems, dtype=np.int64))
-        chosen = {name: values[indices] for name, values in means.items()}
-        shown = (
-            Intervals.of(ledger, indices[:_MOST_NAMED]) if isinstance(request, Tighten) else None
+        own = everyone.rows(indices)
+        means = {name: values[0] for name, values in own.values.items()}
+        card = Scorecard.among(own, verdicts, answer)
+        return Selection(
+            certified, request, answer, None, indices, own.counts, means, card, _basis=basis
         )
-        return Selection(certified, request, answer, None, indices, counts[indices], chosen, shown)
 
-    return tuple(point(settings.by_name(pairs), systems) for pairs, systems in outcome.found)
+    return tuple(point(ledger.settings.by_name(pairs), systems) for pairs, systems in outcome.found)
 
 
 def _nothing_meets(request: Request, context: Context) -> str:
     if not context.active:
         return "No system is active, so none meets the thresholds. Call study.restore()."
     if isinstance(request, Tighten) and isinstance(request.order, tuple):
-        return "No system meets any of the listed combinations. Add looser ones."
+        return "No system meets any of the listed sets of limits. Add looser ones."
     loosest = {
         name: qs[-1] for name, qs in tight_to_loose(request.thresholds, context.settings).items()
     }
-    limits = wording.limits(loosest, context.settings)
-    return f"No system meets even the loosest thresholds, {limits}. Add looser ones."
+    nobody = wording.nobody_has(loosest, context.settings)
+    return f"{nobody}, even at the loosest thresholds. Add looser ones."
 
 
 def _preferred_to(combination: Combination | None, request: Tighten, settings: Settings) -> int:

@@ -10,10 +10,12 @@ from simprune._kernel import Outcome
 from simprune._running.context import Context
 from simprune._state.ledger import Ledger
 from simprune._state.verdicts import FEASIBLE, Verdicts
-from simprune._words import amount, rounded_up, upwards
+from simprune._words import rounded_up, upwards, with_unit
 
 from . import wording
-from .estimates import Intervals
+from .intervals import Intervals
+from .layout import MOST_IN_PROSE, About, Part
+from .scorecard import Scorecard
 
 #: With more systems, a forecast can take longer than a call with a small budget.
 _MOST_FORECAST = 200_000
@@ -38,7 +40,8 @@ class Standing:
         leader, found = outcome.leader, (outcome.bound, outcome.regret, outcome.saving)
         if outcome.complete or leader is None:
             return cls(leader, *found)
-        means = Intervals.of(ledger, np.array([leader])).in_words(0)
+        names = [request.objective] * (len(ledger.settings.names) > MOST_IN_PROSE)
+        means = Intervals.of(ledger, np.array([leader]), names).in_words(0)
         limits = request.limits
         is_feasible = not limits or bool(Verdicts.of(ledger).jointly(limits)[leader] == FEASIBLE)
         # The advice on recorded data says what they lack, system by system.
@@ -51,33 +54,37 @@ class Standing:
         more = int((forecast - counts).sum(dtype=np.float64))
         return cls(leader, *found, means, is_feasible, more, is_whole)
 
-    def in_words(self, context: Context, request: Best) -> list[str]:
+    def in_words(self, context: Context, request: Best, card: Scorecard) -> list[Part]:
+        """The leader is first on the card. A wide one shows its verdicts in a table."""
         if self.leader is None:
             return []
-        name = wording.name(context.systems, self.leader)
-        known = "known" if self.is_feasible else "not yet known"
-        lead = f"Best so far: {name}{f', with {self.means}' * bool(self.means)}."
-        lead += f" It is {known} to meet the limits." * bool(request.limits)
+        name = context.systems.name(self.leader)
+        rest = f"{f', with {self.means}' * bool(self.means)}."
+        close = "" if card.is_wide else card.close_sentence(0, context.settings)
+        if request.limits and not card.is_wide and not (self.is_feasible and close):
+            rest += f" It is {'not yet ' * (not self.is_feasible)}known to meet the limits."
         more = f"{rounded_up(self.more, 2)} more replications"
         forecast = (
             f"If the means so far hold, about {more} would settle it."
             if self.is_whole
-            else f"It needs at least about {more}, and some systems have too few to tell how many."
+            else f"It needs at least about {more}, and maybe many more."
         )
-        return [lead, self._reach(context, request), *[forecast] * bool(self.more)]
+        lead = About("Best so far: ", name, rest)
+        return [lead, close, self._reach(context, request), forecast * bool(self.more)]
 
     def _reach(self, context: Context, request: Best) -> str:
         objective = context.settings.constraint(request.objective)
         if self.bound is None or not math.isfinite(self.regret + self.bound):
             return "It is too early to say by how much another system could beat it."
         end = objective._mirrored(-upwards(objective._mirrored(-self.bound)))
-        bound = amount(self.bound if objective.known is not None else end + 0.0)
+        bound = with_unit(self.bound if objective.known is not None else end + 0.0, objective.unit)
         beyond = "below" if wording.better(objective) == "lower" else "above"
         which = " that meets the limits" * bool(request.limits)
         rest = f"No system{which} has {objective.name} {beyond} {bound}"
         if self.regret:
-            return f"{rest}, and none could beat this one by more than {rounded_up(self.regret)}."
+            most = with_unit(rounded_up(self.regret), objective.unit)
+            return f"{rest}, and none could beat this one by more than {most}."
         is_sought = request.gap is not None or context.settings.space is not None
         if self.is_feasible or objective.known is None or is_sought:
             return f"{rest}, and none could beat this one."
-        return f"{rest}. With gap=0, best first looks for a dearer system that meets the limits."
+        return f"{rest}. With gap=0, a dearer fallback is found first."

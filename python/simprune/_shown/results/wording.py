@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -14,14 +15,22 @@ from simprune._asked.settings import Settings
 from simprune._asked.space import Space
 from simprune._asked.systems import Systems
 from simprune._running.context import Context
+from simprune._shown import close_calls
 from simprune._types import Ints
-from simprune._words import amount, counted, series, shortlist
+from simprune._words import amount, counted, joined, series, shortlist, with_unit
+
+from .layout import is_long
 
 #: How many times fewer runs pairing needs for the same precision, and the runs' correlation.
 Saving = tuple[float, float] | None
 _LEAST_CORRELATION = 0.3
 
+UNDECIDED = "not decided yet"
+INTERVALS_HOLD = "every interval holds its true mean"
+NO_NARROWER = "With the default bounds, intervals narrow no further"
+
 _MANY = 4
+_MOST_WORDS = 20
 _VERBS = {
     trends.IMPROVES: "never gets worse with a rise in",
     trends.WORSENS: "never gets better with a rise in",
@@ -29,25 +38,54 @@ _VERBS = {
 }
 
 
-def limits(combination: Mapping[str, float], settings: Settings, slack: int = 0) -> str:
-    """The combination, loosened by `slack` tolerances."""
-    parts: list[tuple[str, str]] = []
+def limits(
+    combination: Mapping[str, float], settings: Settings, slack: int = 0, *, briefly: bool = False
+) -> str:
+    """The combination, loosened by `slack` tolerances. `briefly` only counts a long one."""
+    texts = {}
     for name, threshold in combination.items():
         constraint = settings.constraint(name)
         moved = threshold + constraint._mirrored(slack * constraint.tolerance)
         # Rounding at the scale of the terms keeps 0.3 - 3 * 0.1 from showing as -5.6e-17.
-        moved = 0.0 if abs(moved) < 1e-12 * abs(threshold) else moved
-        parts.append((name, f"{constraint._words} {amount(moved)}"))
+        texts[name] = constraint._limit(0.0 if abs(moved) < 1e-12 * abs(threshold) else moved)
+    shown = _grouped(texts)
+    return f"all {len(texts)} limits met" if briefly and _are_many(shown) else " and ".join(shown)
+
+
+def nobody_has(combination: Mapping[str, float], settings: Settings) -> str:
+    whole = limits(combination, settings)
+    is_short = whole == limits(combination, settings, briefly=True)
+    return (
+        f"No system has {whole}" if is_short else f"No system meets all {len(combination)} limits"
+    )
+
+
+def _grouped(texts: Mapping[str, str]) -> list[str]:
+    """Each name with its text. A limit for each hour of the day reads better as one."""
+    families: dict[str, list[str]] = {}
+    for name in texts:
+        families.setdefault(re.sub(r"\d+", "#", name), []).append(name)
+    # wait_1, late_1, wait_2, late_2 and so on are two series.
+    serials = [family for family in families.values() if len(family) >= _MANY]
+    others = [name for name in texts if not any(name in family for family in serials)]
     shown = []
-    # A limit for each hour of the day reads better as one.
-    for limit, alike in itertools.groupby(parts, key=lambda part: part[1]):
-        names = [name for name, _ in alike]
-        each = [f"{name} {limit}" for name in names]
-        shown += each if len(names) < _MANY else [f"{series(names)} each {limit}"]
-    return " and ".join(shown)
+    for family in [*serials, others]:
+        for text, alike in itertools.groupby(family, key=texts.get):
+            names = list(alike)
+            each = [f"{name} {text}" for name in names]
+            shown += each if len(names) < _MANY else [f"{series(names)} each {text}"]
+    return shown
 
 
-def directions(used: Sequence[Constraint], space: Space) -> str:
+def _are_many(phrases: Sequence[str]) -> bool:
+    return len(phrases) > 2 and sum(len(phrase.split()) for phrase in phrases) > _MOST_WORDS
+
+
+def too_close(is_met: bool, which: str) -> str:
+    return f"{close_calls.verdict(is_met, True).capitalize()}: {which}."
+
+
+def directions(used: Sequence[Constraint], space: Space, *, briefly: bool = False) -> str:
     """What the cuts of a search assume, in a sentence."""
     claims: dict[str, list[str]] = {}
     for each in used:
@@ -56,7 +94,10 @@ def directions(used: Sequence[Constraint], space: Space) -> str:
     stated = [
         f"{'each of ' * bool(names[1:])}{series(names)} {claim}" for claim, names in claims.items()
     ]
-    if len(stated) >= _MANY:
+    outputs = [each.name for each in used if each.known is None]
+    if briefly and len(outputs) > _MANY and [*claims.values()] == [outputs]:
+        stated = [f"each output {claim}" for claim in claims]
+    if len(stated) >= (2 if briefly and len(outputs) > _MANY else _MANY):
         stated = ["the directions in improves_with= and worsens_with= are true"]
     return f"It assumes that {'; and that '.join(stated)}." * bool(stated)
 
@@ -71,16 +112,19 @@ def _direction(constraint: Constraint, space: Space) -> str:
     return ", and ".join(parts)
 
 
-def estimated(mean: float, low: float, high: float, *, clear_of_zero: bool = False) -> str:
+def estimated(
+    mean: float, low: float, high: float, *, clear_of_zero: bool = False, unit: str | None = None
+) -> str:
     """With about two digits of the interval's width, or more to show on which side of 0 it is."""
     if low == high:
-        return f"{low:,.12g}"
+        return with_unit(low, unit)
     width = high - low if math.isfinite(high - low) else abs(mean) / 10 or 1.0
     decimals = 1 - math.floor(math.log10(width))
     if clear_of_zero and (nearest := max(low, -high)) > 0:
         decimals = max(decimals, min(decimals + 3, -math.floor(math.log10(nearest))))
     form = f",.{max(decimals, 0)}f" if decimals < 10 and width < 1e15 else ".12g"
     shown = [format(round(value, decimals) + 0.0, form) for value in (mean, low, high)]
+    shown[0] = with_unit(shown[0], unit)
     if math.isfinite(high - low):
         return "{} ({} to {})".format(*shown)
     ends = [
@@ -91,50 +135,70 @@ def estimated(mean: float, low: float, high: float, *, clear_of_zero: bool = Fal
     return f"{shown[0]} ({ends[0] if ends else 'no interval yet'})"
 
 
-def widths(within: Mapping[str, float], relative: bool | None) -> str:
-    return " and ".join(
-        f"{name} within {amount(100 * width) + '%' if relative else amount(width)}"
-        for name, width in within.items()
-    )
+def widths(
+    within: Mapping[str, float], relative: bool | None, settings: Settings, *, briefly: bool = False
+) -> str:
+    def width(name: str) -> str:
+        if relative:
+            return f"{amount(100 * within[name])}%"
+        return with_unit(within[name], settings.constraint(name).unit)
+
+    shown = _grouped({name: f"within {width(name)}" for name in within})
+    if briefly and _are_many(shown):
+        return f"{len(within)} measures as closely as asked"
+    return " and ".join(shown)
 
 
 def better(constraint: Constraint) -> str:
     return "lower" if isinstance(constraint, AtMost) else "higher"
 
 
-def name(systems: Systems, index: int) -> str:
-    """A bare number would not read as a name."""
-    label = systems.label(index)
-    return label if isinstance(label, str) else systems.describe(index)
+def named(systems: Systems, indices: Ints, most: int, *, briefly: bool = False) -> str:
+    """`briefly` only counts them if their names are long."""
+    names = [*map(systems.name, indices[:most].tolist())]
+    if briefly and any(map(is_long, names)):
+        return counted(len(indices), "system")
+    return "; ".join(names) + f"; and {len(indices) - most:,} more" * (len(indices) > most)
 
 
-def named(systems: Systems, indices: Ints, most: int) -> str:
-    labels = [name(systems, index) for index in indices[:most].tolist()]
-    return "; ".join(labels) + f"; and {len(indices) - most:,} more" * (len(indices) > most)
-
-
-def describe_step(step: Step) -> str:
-    def listed(values: Sequence[float]) -> str:
+def describe_step(step: Step, settings: Settings, systems: Systems) -> str:
+    def listed(name: str, values: Sequence[float]) -> str:
+        unit = settings.constraint(name).unit
         if len(values) > 4:
-            return f"{len(values)} from {amount(values[0])} to {amount(values[-1])}"
-        return ", ".join(f"{value:.12g}" for value in values)
+            return (
+                f"{len(values)} from {with_unit(values[0], unit)} to {with_unit(values[-1], unit)}"
+            )
+        return ", ".join(with_unit(f"{value:.12g}", unit) for value in values)
 
-    parts = [f"{name}: {listed(values)}" for name, values in step.thresholds.items()]
+    def by_name(texts: Mapping[str, str]) -> list[str]:
+        if len(texts) >= _MANY:
+            return _grouped(texts)
+        return [f"{name}: {text}" for name, text in texts.items()]
+
+    parts = by_name({name: listed(name, values) for name, values in step.thresholds.items()})
     if step.order is not None:
         parts.append(f"{step.order if isinstance(step.order, str) else 'listed'} order")
     if step.objective is not None:
         parts.insert(0, f"by {step.objective}")
     if step.gap is not None:
         parts.append(f"gap {amount(100 * step.gap)}%")
+    # A study that is resumed may not have been given the systems that were added to it.
     if step.baseline is not None:
-        parts.append(f"{', '.join(step.names or ())} against system {step.baseline}")
+        is_present = step.baseline < len(systems)
+        baseline = systems.name(step.baseline) if is_present else "an added system"
+        parts.append(f"{series(step.names or ('all',))} against {baseline}")
     if step.within is not None:
-        parts.append(widths(step.within, step.relative))
+        parts.append(widths(step.within, step.relative, settings))
     if step.count is not None:
         parts.append(f"to {step.count:,}" if isinstance(step.count, int) else "all runs at hand")
     if step.systems is not None:
-        parts.append(counted(len(step.systems), "system"))
-    parts += [f"{name}: {amount(value)}" for name, value in (step.tolerances or {}).items()]
+        are_named = 0 < len(step.systems) <= 3 and max(step.systems) < len(systems)
+        parts.append(
+            named(systems, np.array(step.systems), 3, briefly=True)
+            if are_named
+            else counted(len(step.systems), "system")
+        )
+    parts += by_name({name: listed(name, [each]) for name, each in (step.tolerances or {}).items()})
     return "; ".join(parts)
 
 
@@ -157,8 +221,15 @@ def pairing(saving: Saving, settings: Settings) -> str:
     )
 
 
-def tolerances(settings: Settings) -> str:
-    return ", ".join(f"{each.name} {amount(each.tolerance)}" for each in settings.outputs)
+def tolerances(
+    settings: Settings, names: Sequence[str] | None = None, *, briefly: bool = False
+) -> str:
+    chosen = settings.outputs if names is None else [*map(settings.constraint, names)]
+    texts = {each.name: with_unit(each.tolerance, each.unit) for each in chosen}
+    shown, distinct = _grouped(texts), [*dict.fromkeys(texts.values())]
+    if briefly and len(texts) > _MANY:
+        return joined(distinct, "or") if len(distinct) <= 3 else "each measure's own"
+    return ", ".join(shown)
 
 
 def confidence(settings: Settings) -> str:
@@ -172,17 +243,21 @@ def every_decision(settings: Settings) -> str:
     )
 
 
+def left_out(context: Context, *, briefly: bool = False) -> str:
+    excluded = np.array(context.excluded, np.int64)
+    pruned = len(context.systems) - context.active - len(excluded)
+    sentences = [f"It leaves out the {counted(pruned, 'pruned system')}."] * bool(pruned)
+    if len(excluded):
+        names = named(context.systems, excluded, 5, briefly=briefly)
+        sentences.append(f"It leaves out what was excluded: {names}.")
+    return " ".join(sentences)
+
+
+def doubt(context: Context) -> str:
+    return "The runs cast doubt on this guarantee: see study.diagnose()." * context.in_doubt
+
+
 def caveats(context: Context, of_active: bool = True) -> str:
-    excluded = np.array(context.excluded if of_active else (), np.int64)
-    pruned = len(context.systems) - context.active - len(excluded) if of_active else 0
-    return (
-        (f" It leaves out the {counted(pruned, 'pruned system')}." if pruned else "")
-        + f" It leaves out what was excluded: {named(context.systems, excluded, 5)}."
-        * bool(len(excluded))
-        + f" {_bounds.of(context.settings).assumptions(context.settings)}"
-        + (
-            " The observations cast doubt on that: see study.diagnose()."
-            if context.in_doubt
-            else ""
-        )
-    )
+    assumptions = _bounds.of(context.settings).assumptions(context.settings)
+    sentences = [left_out(context) * of_active, assumptions, doubt(context)]
+    return "".join(f" {each}" for each in sentences if each)
