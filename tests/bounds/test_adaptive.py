@@ -204,11 +204,11 @@ def test_a_call_warns_only_of_the_systems_that_bear_on_its_answer():
 
     study = adaptive(model, systems=[0, 9], constraints=[sp.AtMost("a", 0.5), sp.AtMost("b", 0.5)])
     assert study.tighten({"a": 3, "b": 3}).indices.tolist() == [0]
-    with pytest.warns(sp.GuaranteeWarning, match=r"never varied.*\(system 1\).*known="):
+    with pytest.warns(sp.GuaranteeWarning, match=r"never varied.*\(system 9\).*known="):
         study.check({"a": 3, "b": 3})
     assert study.tighten({"a": 3, "b": 3}).indices.tolist() == [0]
     assert study.diagnose().doubt.tolist() == ["never varied"]
-    with pytest.warns(sp.GuaranteeWarning, match=r"never varied.*\(system 1\)"):
+    with pytest.warns(sp.GuaranteeWarning, match=r"never varied.*\(system 9\)"):
         study.tighten({"a": 20, "b": 3})
 
 

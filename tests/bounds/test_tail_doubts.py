@@ -152,7 +152,8 @@ def test_too_few_runs_say_what_normal_tails_would_decide(call, arguments, decide
     normal = sp.Study(data, constraints=[sp.AtMost("y", 0.1, tail="normal")])
     result = getattr(normal, call)(*arguments)
     assert result.complete != ("open" in decided)
-    assert str(result).count("this is proved if y is normal.") == 1
+    assert result.guarantee.count("this is proved if y is normal.") == 1
+    assert str(result).count("it assumes that y follows a bell curve.") == 1
 
 
 def test_a_smaller_first_stage_is_advised_where_it_gives_intervals_and_normal_tails_if_they_fit():

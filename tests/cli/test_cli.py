@@ -36,7 +36,7 @@ def test_from_init_to_a_report(run, tmp_path):
     assert "Incomplete search" in run("tighten --max-replications 100", expect=3)
     assert "| no " in run("status", expect=3)
     text = run("tighten --order ranked")
-    assert "Selection: wait at most 0.25" in text
+    assert "Tightest limits that can be met: wait at most 0.25" in text
     assert "| system | label" in text
     again = run("tighten --order ranked --json")
     assert (again["complete"], again["replications"], again["thresholds"]["wait"]) == (
@@ -143,7 +143,7 @@ def test_a_description_gets_advice_in_its_own_terms(run, tmp_path):
     mended = 'system = ["a", "b"]\nover_steps = "last"'
     assert "n0 is 20. " in check(mended, 3)
     assert "set n0 = 4 " in check(mended, 3)
-    assert "2 of 4 systems are feasible" in check(mended, 0, n0=4)
+    assert "2 of 4 systems have y at most 2.5" in check(mended, 0, n0=4)
     assert "4 systems by a, b, 4 replications each" in run("check -t y=2.5 --json")["source"]
 
 
@@ -169,7 +169,7 @@ def test_told_steps_and_numbers_from_one(run, tmp_path):
     run("best", expect=3)
     (tmp_path / "done.csv").write_text("system,replication,step,wait\n0,1,0,2\n0,1,1,3\n")
     assert "Give --over-steps last" in run("tell done.csv", expect=1)
-    assert "Replication 0 of system 0" in run("tell done.csv --over-steps mean")
+    assert "Replication 0 of servers=2, speed=1.0" in run("tell done.csv --over-steps mean")
     assert "numbered from 0" in run("best --json", expect=3)["advice"]
     with sp.Study.open("study.simprune") as study:
         assert study.observations(0, 1, 1).tolist() == [[2.5]]

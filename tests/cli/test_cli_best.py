@@ -77,7 +77,7 @@ def test_a_description_that_gains_systems_or_changes_a_tolerance_goes_on(run):
     assert second["total_replications"] == first["replications"] + second["replications"]
     assert run("best", changes=grown)["replications"] == 0
     error = run("best", changes=[("[1, 2, 3]", "[2, 3, 4, 5]")], code=1)["error"]
-    assert "system 0 was" in error
+    assert "index 0 was" in error
     assert "reuse = " in error
     repriced = run("best", changes=[("300", "301")])
     assert (repriced["bound"], repriced["replications"]) == (2 * 301 + 3 * 80, 0)

@@ -211,7 +211,7 @@ def raise_unpicklable():
 )
 def test_a_failure_in_a_worker_is_named_and_loses_nothing(parallel, fault, cause, tmp_path):
     with small_study(failing_at(2, 23, fault, tmp_path / "broken"), **parallel) as study:
-        with pytest.raises(sp.SimulatorError, match=r"system 2 \(0\.8\), replication 23") as caught:
+        with pytest.raises(sp.SimulatorError, match=r"system 0\.8, replication 23") as caught:
             study.check(GRIDS)
         assert isinstance(caught.value.__cause__, cause)
         (tmp_path / "broken").unlink()
@@ -271,7 +271,7 @@ def test_replication_timeout_holds_on_an_executor(parallel, tmp_path):
     simulator = failing_at(2, 23, lambda: time.sleep(600), tmp_path / "broken")
     with (
         small_study(simulator, replication_timeout=1.5, **parallel) as study,
-        pytest.raises(sp.SimulatorError, match=r"1\.5 seconds at system 2 .*replication 23"),
+        pytest.raises(sp.SimulatorError, match=r"1\.5 seconds at system 0\.8, replication 23"),
     ):
         study.check(GRIDS)
 
@@ -306,7 +306,7 @@ def test_a_replication_that_keeps_killing_workers_is_named(parallel, tmp_path):
     ) as study:
         with pytest.raises(
             sp.SimulatorError,
-            match=r"died each of the 3 times .* system 2 \(0\.8\), replication 23",
+            match=r"died each of the 3 times .* system 0\.8, replication 23",
         ):
             study.check(GRIDS)
         (tmp_path / "broken").unlink()

@@ -17,4 +17,13 @@ def test_front_ends_use_only_the_private_methods_made_for_them():
         if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self"
     }
     private = {name for name in dir(small_study()) if name[0] == "_" and name[1] != "_"}
-    assert used & private == {"_standings", "_trace", "_is_told", "_doubts", "_gap_in_told"}
+    assert used & private == {
+        "_standings",
+        "_trace",
+        "_scorecard",
+        "_settings",
+        "_systems",
+        "_is_told",
+        "_doubts",
+        "_gap_in_told",
+    }

@@ -182,7 +182,7 @@ def test_cross_check_notices_runs_that_are_not_those_of_the_state(monkeypatch):
     study.check(GRIDS)
     outcome = study.cross_check([1])
     assert not outcome
-    assert "system 1" in outcome.differences[0]
+    assert "system 0.4" in outcome.differences[0]
 
 
 @pytest.mark.parametrize("c", [1, 2, 5])

@@ -99,7 +99,7 @@ def with_cell(column, value):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (with_cell("a", np.nan), r"Row 99 .*'a' of system 4 \(mean=1.6\), replication 19 is NaN"),
+        (with_cell("a", np.nan), r"Row 99 .*'a' of mean=1.6, replication 19 is NaN"),
         (with_cell("b", 99), "outside its support"),
         (with_cell("a", "n/a"), "Row 99 .*'n/a'"),
         (with_cell("system", 5), "system is 5, not a whole number from 0 to 4"),
@@ -182,7 +182,9 @@ def test_a_label_or_parameter_must_not_contradict_the_system(
         rows.to_csv(tmp_path / "rows.csv", index=False)
         rows = tmp_path / "rows.csv"
     if is_refused:
-        with pytest.raises(ValueError, match=rf"{next(iter(cells))} is .*, but system 0"):
+        with pytest.raises(
+            ValueError, match=rf"{next(iter(cells))} is .*, but the system at index 0"
+        ):
             study.tell(rows)
     else:
         study.tell(rows)

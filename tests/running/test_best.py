@@ -265,8 +265,11 @@ def test_a_result_pickles_without_the_known_function_and_a_file_keeps_the_values
                 message,
             )
             for known, message in [
-                (lambda plan: np.nan, r"'cost' for system 0 \(nurses=1, rooms=1\).*NaN"),
-                (lambda plan: 1 / (plan["rooms"] - 2), "system 1.*raised ZeroDivisionError"),
+                (lambda plan: np.nan, r"'cost' for nurses=1, rooms=1.*NaN"),
+                (
+                    lambda plan: 1 / (plan["rooms"] - 2),
+                    "nurses=1, rooms=2.*raised ZeroDivisionError",
+                ),
                 ({"nurse": 300}, "no parameter 'nurse'. Did you mean 'nurses'"),
             ]
         ],

@@ -99,7 +99,7 @@ def test_a_baseline_is_an_index_a_label_or_a_system_and_may_be_inactive():
         with pytest.raises(ValueError, match=message):
             study.compare(bad)
     numbers = clinic(systems=[1, 2, 3])
-    with pytest.warns(UserWarning, match=r"system 1 \(2\).*'1'"):
+    with pytest.warns(UserWarning, match=r"it is system 2\. For system 1, .*'1'"):
         assert numbers.compare(1, max_replications=0).baseline == 1
     assert numbers.compare("1", max_replications=0).baseline == 0
 
@@ -293,7 +293,7 @@ def test_a_table_is_paired_by_replication_number():
     assert compared(table.assign(replication=range(240)))[1] == compared(table)[1]
 
     study = clinic(sp.Recorded(table.query("label != 'worse'"), system="label"), systems=None)
-    with pytest.raises(ValueError, match=r"\(worse\) lacks replication 3"):
+    with pytest.raises(ValueError, match=r"'worse' lacks replication 3"):
         study.add(sp.Recorded(skipping.query("label == 'worse'"), system="label"))
 
 
@@ -327,7 +327,7 @@ def test_the_command_compares_a_table(tmp_path, monkeypatch, capsys):
         '[[constraints]]\nname = "wait"\ndirection = "at most"\ntolerance = 0.3\n'
     )
     assert main(["compare", "--baseline", "today"]) == 0
-    assert "| worse" in capsys.readouterr().out
+    assert "\n  worse   wait" in capsys.readouterr().out
     assert main(["compare", "-b", "0", "-m", "wait", "-w", "wait=0.25", "--json"]) == 0
     rows = json.loads(capsys.readouterr().out)["differences"]
     assert [row["verdict"] for row in rows] == ["better", "worse", "same"]

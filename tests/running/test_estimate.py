@@ -76,7 +76,7 @@ def test_a_relative_width_is_a_share_of_the_least_size_of_the_mean():
 
 
 def test_a_relative_width_on_a_mean_of_zero_warns_early():
-    with pytest.warns(sp.LongRunWarning, match=r"'a' for system 0 .*may be 0.*absolute"):
+    with pytest.warns(sp.LongRunWarning, match=r"'a' for system 0\.0 may be 0.*absolute"):
         result = adaptive().estimate({"a": 0.1}, relative=True, systems=[0], max_replications=250)
     assert not result.complete
 

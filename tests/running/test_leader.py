@@ -72,7 +72,7 @@ def test_under_a_known_objective_the_bound_is_the_cheapest_that_is_not_ruled_out
     assert "With gap=0" in repr(choice)
     early = staffing().best("cost", {"y1": 1}, gap=0, max_replications=110)
     assert WAITS[early.leader] < 1
-    assert "It is known to meet the limits" in repr(early)
+    assert "Too close to call, counted as met: y1 at most 1." in repr(early)
     none = staffing().best("cost", {"y1": 0.1})
     assert (none.complete, none.leader, none.bound) == (True, None, None)
 
@@ -101,7 +101,7 @@ def test_a_gap_under_a_known_objective_survives_interruptions_and_agrees_with_th
 def test_progress_has_the_leader_and_the_gap(capsys, monkeypatch):
     reports = []
     choice = race(progress=reports.append).best("y1")
-    assert (reports[-1].leader, reports[-1].label) == (choice.index, "0")
+    assert (reports[-1].leader, reports[-1].label) == (choice.index, "system 0")
     assert 0 <= reports[-1].gap <= 0.02
     monkeypatch.setattr("simprune._shown.progress._BAR_DELAY", 0)
     race(progress=True).best("y1")

@@ -280,7 +280,9 @@ def test_a_built_in_model_gives_all_its_outputs_again():
 @pytest.mark.parametrize("old", [test_format_v1, test_format_v2], ids=["first", "second"])
 def test_an_old_file_says_which_runs_it_lacks_and_keeps_them_once_they_are_run_again(old, tmp_path):
     path = shutil.copy(old.FOLDER / "plain.simprune", tmp_path)
-    with pytest.warns(UserWarning, match=r"lacks \d+ runs .* replications \d to \d+ of system 0"):
+    with pytest.warns(
+        UserWarning, match=r"lacks \d+ runs .* replications \d to \d+ of (system 'lean'|level=116)"
+    ):
         sp.Study.open(path).runs()
 
     def edited(system, rng):
@@ -349,10 +351,10 @@ def test_a_system_that_always_fails_can_be_excluded_as_its_error_says(fault, pat
     with small_study(simulator, path=path, bounds="adaptive") as study:
         choice = study.best("a")
         assert choice.index == 0
-        assert "leaves out what was excluded: system 3 (1.2)" in repr(choice)
+        assert "leaves out what was excluded: system 1.2" in repr(choice)
         assert "pruned" not in repr(choice)
         assert len(kept.merge(study.runs())) == len(kept) > 0
-        assert "excluded: system 3" in study.report(path.with_suffix(".html")).read_text("utf-8")
+        assert "excluded: system 1.2" in study.report(path.with_suffix(".html")).read_text("utf-8")
         study.restore()
         assert "excluded" not in repr(study.best("a", max_replications=0))
         with pytest.raises(ValueError, match="at most 4, not 5"):

@@ -188,9 +188,7 @@ def test_an_incomplete_frontier_lists_only_certified_points():
 def test_a_search_says_when_nothing_meets_the_loosest_thresholds(call):
     result = getattr(small_study(), call)({"a": [-9, -5], "b": [7, 8]})
     assert result.complete
-    assert "No system meets even the loosest thresholds, a at most -5 and b at least 7" in repr(
-        result
-    )
+    assert "No system has a at most -5 and b at least 7, even at the loosest" in repr(result)
     assert result.to_frame().empty
 
 

@@ -269,7 +269,7 @@ def test_a_longer_list_or_another_tolerance_just_goes_on(tmp_path):
     assert_same_state(sp.Study.open(tmp_path / "study"), same)
     for change, message in [
         ({"systems": MEANS[:4]}, "6 systems and are now 4"),
-        ({"systems": [2.0, *MEANS]}, "system 0 was"),
+        ({"systems": [2.0, *MEANS]}, "index 0 was"),
         ({"alpha": 0.1}, "alpha was"),
     ]:
         with pytest.raises(sp.StudyFileError, match=f"{message}.*reuse="):
@@ -348,7 +348,7 @@ def test_a_compiled_simulator_gains_systems():
         (
             {"constraints": [*CONSTRAINTS, COST]},
             lambda study: study.add([2, np.nan]),
-            "no 'cost' for system 6",
+            "no 'cost' for system nan",
         ),
         (
             {"constraints": [*CONSTRAINTS, COST]},

@@ -54,7 +54,9 @@ def test_the_answer_explains_itself():
     assert (choice.system, choice.leader, choice.bound) == (ANSWER, choice.index, 24)
     assert study.systems[choice.index] == ANSWER
     text = str(choice)
-    assert "nurses=3 misses wait at most 7.7\n  rooms=5 misses wait at most 7.7" in text
+    steps = text.partition("One step lower in cost:\n")[2].splitlines()[:2]
+    assert [step.split()[0] for step in steps] == ["nurses=3", "rooms=5"]
+    assert all(" miss" in step and step.endswith("at most 7.7") for step in steps)
     tried = len(study.systems)
     assert f"other 95 plans were ruled out by {study.replications} replications of {tried}" in text
     assert "It assumes that wait never gets worse with a rise in any parameter." in choice.guarantee
@@ -412,4 +414,4 @@ def test_an_incomplete_answer_lists_the_plans_that_may_beat_its_leader():
     assert table["system"][0] == choice.leader
     assert table["mean_cost"][1:].between(choice.bound, table["mean_cost"][0]).all()
     assert len(table) > 1
-    assert "It is known to meet the limits." in str(choice)
+    assert "Too close to call, counted as met: wait at most 6." in str(choice)

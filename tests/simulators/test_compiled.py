@@ -131,7 +131,7 @@ def test_indices_are_checked_in_helpers_that_are_compiled_already(function):
     assert item(np.ones(3), 0) == 1
     study = small_study(sp.compiled(function), systems=[2, 5])
     assert study.observations(0, 0, 1).tolist() == [[1, 2]]
-    with pytest.raises(sp.SimulatorError, match="IndexError at system 1"):
+    with pytest.raises(sp.SimulatorError, match="IndexError at system 5"):
         study.observations(1, 0, 1)
 
 
@@ -154,7 +154,7 @@ def test_object_mode_works_but_cannot_take_the_generator():
     study = small_study(sp.compiled(rounded), systems=[1, 0])
     assert set(study.observations(0, 0, 20)[:, 0]) == {0, 1}
     for call in (lambda: study.observations(1, 0, 1), lambda: study.check(GRIDS)):
-        with pytest.raises(sp.SimulatorError, match="ZeroDivisionError at system 1"):
+        with pytest.raises(sp.SimulatorError, match="ZeroDivisionError at system 0"):
             call()
 
 

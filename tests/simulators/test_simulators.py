@@ -161,7 +161,7 @@ def test_a_failure_is_named_and_loses_nothing(fault, message, output):
 
     study, unbroken = small_study(flaky), small_study()
     with pytest.raises(
-        sp.SimulatorError, match=message.format(r"system 2 \(0\.8\), replication 23")
+        sp.SimulatorError, match=message.format(r"system 0\.8, replication 23")
     ) as caught:
         study.check(GRIDS)
     assert (caught.value.system, caught.value.replication, caught.value.output) == (2, 23, output)

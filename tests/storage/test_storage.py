@@ -98,7 +98,7 @@ def test_systems_that_are_objects_are_compared_but_not_rebuilt(path):
     with pytest.raises(ValueError, match="systems="):
         sp.Study.open(path, simulator)
     with pytest.raises(
-        sp.StudyFileError, match=r"system 1 was \{'mean': 1\} and is now \{'mean': 2\}"
+        sp.StudyFileError, match=r"index 1 was \{'mean': 1\} and is now \{'mean': 2\}"
     ):
         sp.Study.open(path, simulator, systems=[Plan(0), Plan(2)])
     assert sp.Study.open(path, simulator, systems=[Plan(0), Plan(1)]).check(GRIDS).replications == 0
@@ -117,8 +117,8 @@ def test_systems_that_are_objects_are_compared_but_not_rebuilt(path):
         ({"constraints": [sp.AtMost("a", 0.2), CONSTRAINTS[1]]}, "tolerance=0.3.*tolerance=0.2"),
         ({"constraints": CONSTRAINTS[:1]}, "constraints was"),
         ({"systems": MEANS[:4]}, "were 5 systems and are now 4"),
-        ({"systems": MEANS[::-1]}, "system 0 was 0.0 and is now 1.6"),
-        ({"systems": dict(zip("vwxyz", MEANS, strict=True))}, "label of system 0"),
+        ({"systems": MEANS[::-1]}, "index 0 was 0.0 and is now 1.6"),
+        ({"systems": dict(zip("vwxyz", MEANS, strict=True))}, "label at index 0"),
         ({"simulator": noisy_blocks}, "kind was 'plain' and is now 'vectorized'"),
     ],
 )

@@ -131,7 +131,7 @@ class _Rows:
         for row, name, cell, own in agreement.contradictions(table, ledger, self.systems):
             raise self._refusal(
                 row,
-                f"{name} is {cell!r}, but {ledger.systems.describe(int(self.systems[row]))} has "
+                f"{name} is {cell!r}, but the system at index {self.systems[row]} has "
                 f"{show(own)}. The row may be another system's or study's; mend it, or drop the "
                 f"column {name!r} if it means something else",
             )

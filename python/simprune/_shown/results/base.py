@@ -31,8 +31,11 @@ class Described(ABC):
 
     def _laid_out(self) -> list[str | Table]:
         parts: list[str | Table] = []
-        for part in filter(None, self._parts()):
-            parts += part.laid_out() if isinstance(part, About) else [part]
+        for part in self._parts():
+            if isinstance(part, About):
+                parts += part.laid_out()
+            elif part:
+                parts.append(part)
         return parts
 
     def _with_frame(self) -> "tuple[list[str | Table], pd.DataFrame | None]":
