@@ -105,7 +105,7 @@ def test_progress_has_the_leader_and_the_gap(capsys, monkeypatch):
     assert 0 <= reports[-1].gap <= 0.02
     monkeypatch.setattr("simprune._shown.progress._BAR_DELAY", 0)
     race(progress=True).best("y1")
-    assert "leader 0, gap 0" in capsys.readouterr().err
+    assert "best so far system 0, beatable by at most 0" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("gap", [-0.1, 2, np.nan, "2%"])
