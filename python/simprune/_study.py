@@ -475,11 +475,11 @@ class Study:
         """Replays the study, or the systems with these indices, through `simprune.reference`."""
         return CrossCheck(*cross_check(self._ledger, self.observations, systems))
 
-    def report(self, path: _Path, *, title: str = "Feasibility study") -> Path:
+    def report(self, path: _Path, *, title: str = "Simulation study") -> Path:
         """Writes an interactive page that needs no network, and returns its path."""
         from ._shown.report import write_report
 
-        return write_report(self._ledger, path, title)
+        return write_report(self._engine, path, title)
 
     def close(self) -> None:
         """Ends the study's worker processes and lets go of its file. Results stay readable."""

@@ -135,7 +135,7 @@ def build_parser() -> argparse.ArgumentParser:
     report.add_argument(
         "-o", "--output", metavar="HTML", help="default: the description's name, with .html"
     )
-    report.add_argument("--title", default="Feasibility study", help="the page's heading")
+    report.add_argument("--title", default="Simulation study", help="the page's heading")
 
     demo = command(paper_commands.demo, on_study=False, json=False)
     demo.add_argument("--workers", type=int, metavar="N", help="threads (default: all cores)")

@@ -20,6 +20,8 @@ from .engine import Engine
 _MOST_RUNS = 50_000_000
 #: Replications that a worker is given at once.
 _PIECE = 64
+#: The longest that a built-in model may take to make runs again unasked, at the pace it has kept.
+_MOST_SECONDS = 5
 
 
 class Recalled(NamedTuple):
@@ -50,7 +52,28 @@ def observations(engine: Engine, system: int, start: int, count: int) -> Floats:
 
 
 def consumed(engine: Engine, chosen: Sequence[int] | None) -> Recalled:
-    ledger, counts = engine.ledger, engine.ledger.kernel.counts()
+    simulator = engine.simulator
+    can_repeat = simulator.can_simulate or isinstance(simulator, SourceSimulator)
+    return _recalled(engine, chosen, engine.ledger.kernel.counts(), can_repeat)
+
+
+def at_hand(engine: Engine, chosen: Sequence[int] | None, most: int = _MOST_RUNS) -> Recalled:
+    """Each system's first `most`, as far as they can be had soon and without the user's code."""
+    ledger, simulator = engine.ledger, engine.simulator
+    counts = np.minimum(ledger.kernel.counts(), most)
+    share = counts[slice(None) if chosen is None else list(chosen)].sum() / (
+        ledger.kernel.total or 1
+    )
+    seconds = share * sum(step.seconds for step in ledger.history)
+    is_quick = ledger.supply.is_recorded or seconds < _MOST_SECONDS
+    is_ours = isinstance(simulator, SourceSimulator) and not simulator.runs_user_code
+    return _recalled(engine, chosen, counts, is_ours and is_quick)
+
+
+def _recalled(
+    engine: Engine, chosen: Sequence[int] | None, counts: Ints, can_repeat: bool
+) -> Recalled:
+    ledger = engine.ledger
     systems = np.flatnonzero(counts) if chosen is None else np.array(chosen, np.int64)
     if (total := int((counts := counts[systems]).sum())) > _MOST_RUNS:
         raise InvalidValueError(
@@ -66,7 +89,7 @@ def consumed(engine: Engine, chosen: Sequence[int] | None) -> Recalled:
         # A paired study keeps these too, but only the outputs that it constrains.
         lacking = {system: [range(count)] for system, count in wanted if count}
     again = RunStore(ledger.runs.columns, ledger.runs.names[len(ledger.runs.columns) :])
-    if lacking and (simulator.can_simulate or isinstance(simulator, SourceSimulator)):
+    if lacking and can_repeat:
         _run_again(engine, lacking, again)
         lacking = {}
     values, starts = np.full((total, len(again.names)), np.nan), np.cumsum(counts) - counts

@@ -23,6 +23,8 @@ from simprune._words import joined
 from .results import wording
 from .results.base import Result
 from .results.choice import Choice
+from .results.comparison import Comparison
+from .results.estimates import Estimate, Replicated
 from .results.passes import Pass
 from .results.search_of_space import choice_of
 from .results.searches import Frontier, Selection
@@ -32,7 +34,11 @@ _RESULTS: Mapping[str, Callable[..., Result]] = {
     "tighten": Selection._of,
     "frontier": Frontier._of,
     "check": Pass._of,
+    "compare": Comparison._of,
+    "estimate": Estimate._of,
+    "replicate": Replicated._after,
 }
+_ON_LIMITS = ("best", "tighten", "frontier", "check")
 _EVENTS = {
     "add": "systems were added",
     "restore": "pruned systems were restored",
@@ -40,9 +46,7 @@ _EVENTS = {
     "exclude": "systems were excluded",
     "set_known": "known values were changed",
     "set_tolerances": "tolerances were changed",
-    "estimate": "more replications were taken",
-    "compare": "more replications were taken",
-    "replicate": "more replications were taken",
+    **dict.fromkeys(requests.BY_CALL, "more runs were made"),
 }
 
 
@@ -67,6 +71,10 @@ class LastAnswer:
     doubts: Sequence[str] = ()
     #: What has happened since the call, in sentences.
     since: str = ""
+    #: What it was worked out from.
+    ledger: Ledger | None = None
+    request: requests.Request | None = None
+    result: Result | None = None
 
     @property
     def limits(self) -> Combination:
@@ -74,13 +82,36 @@ class LastAnswer:
 
 
 def last_answer(ledger: Ledger) -> LastAnswer:
-    """Of the last `best`, `tighten`, `frontier` or `check`. It simulates and changes nothing."""
-    history = ledger.history
-    position = next((i for i in range(len(history))[::-1] if history[i].call in _RESULTS), None)
-    if position is None:
-        fixed = {c.name: c.fixed for c in ledger.settings.constraints if c.fixed is not None}
-        return LastAnswer(["No limits have been tested yet."], ledger.active, [("", fixed)])
-    step, later = history[position], history[position + 1 :]
+    """Of the last `best`, `tighten`, `frontier` or `check`, or else of the last `estimate` or
+    `replicate`. It simulates and changes nothing."""
+    for calls in (_ON_LIMITS, ("estimate", "replicate")):
+        if (position := _last(ledger, calls)) is not None:
+            return _answer_at(ledger, position)
+    return LastAnswer(["No limits have been tested yet."], ledger.active, [("", _fixed(ledger))])
+
+
+def last_comparison(ledger: Ledger) -> LastAnswer | None:
+    position = _last(ledger, ["compare"])
+    return None if position is None else _answer_at(ledger, position)
+
+
+def is_comparison_last(ledger: Ledger) -> bool:
+    """Whether it came after every call on limits."""
+    position = _last(ledger, [*_ON_LIMITS, "compare"])
+    return position is not None and ledger.history[position].call == "compare"
+
+
+def _last(ledger: Ledger, calls: Sequence[str]) -> int | None:
+    usable = {id(step) for step in ledger.calls() if step.call in calls}
+    return max((at for at, step in enumerate(ledger.history) if id(step) in usable), default=None)
+
+
+def _fixed(ledger: Ledger) -> Combination:
+    return {each.name: each.fixed for each in ledger.settings.constraints if each.fixed is not None}
+
+
+def _answer_at(ledger: Ledger, position: int) -> LastAnswer:
+    step, later = ledger.history[position], ledger.history[position + 1 :]
     asked_about = _active_at(ledger, position)
     # Pruning takes nothing from an answer, but a system that has joined since can overturn it.
     scope = ledger.active if asked_about is None else ledger.active | asked_about
@@ -146,7 +177,7 @@ def _answer(ledger: Ledger, step: Step) -> LastAnswer:
     except FrontierTooLarge:
         line = f"No answer: the frontier has more than {step.max_points:,} candidate points."
         return LastAnswer([line], scope, [("", _loosest(ledger, request))], step.call)
-    found = diagnostics.doubts(ledger, scope, request.stakes(settings, outcome))
+    found = diagnostics.doubts(ledger, ledger.scope(request), request.stakes(settings, outcome))
     doubts = [doubt.sentence().partition(" Remedy: ")[0] for doubt in found]
     context = Context(
         settings,
@@ -161,7 +192,8 @@ def _answer(ledger: Ledger, step: Step) -> LastAnswer:
     )
     result = _RESULTS[step.call](ledger, request, context, outcome)
     # The indented lines list the first few contenders, which the report draws instead.
-    lines = [line for line in result._answer() if not (outcome.contenders and line[:1] == " ")]
+    is_drawn = outcome.contenders or isinstance(result, Estimate)
+    lines = [line for line in result._answer() if not (is_drawn and line[:1] == " ")]
     return LastAnswer(
         [line.strip() for line in lines],
         scope,
@@ -173,6 +205,9 @@ def _answer(ledger: Ledger, step: Step) -> LastAnswer:
         contenders=outcome.contenders,
         guarantee=result.guarantee,
         doubts=doubts,
+        ledger=ledger,
+        request=request,
+        result=result,
     )
 
 
@@ -188,7 +223,7 @@ def _loosest(ledger: Ledger, request: requests.Request) -> Combination:
     if isinstance(request, requests.Tighten) and isinstance(request.order, tuple):
         return request.order[-1]
     grids = requests.tight_to_loose(request.thresholds, ledger.settings)
-    return {name: grid[-1] for name, grid in grids.items()}
+    return {**_fixed(ledger), **{name: grid[-1] for name, grid in grids.items()}}
 
 
 def _views(ledger: Ledger, request: requests.Request, result: Result) -> list[tuple[str, Any]]:
@@ -227,7 +262,7 @@ def _since(step: Step, later: Sequence[Step], before: LastAnswer | None, now: La
         return ""
     happened = f"Since this was asked, {joined(events or ['the set of systems has changed'])}."
     if step.complete and not now.is_complete:
-        effect = "That has reopened the question, and more replications are needed to settle it."
+        effect = "That has reopened the question, and more runs are needed to settle it."
     elif not step.complete or before is None:
         effect = "This is the answer as things stand now, which may differ from the one given then."
     elif (before.lines[0], before.views) != (now.lines[0], now.views):

@@ -9,6 +9,7 @@ from pathlib import Path
 from string import Template
 
 from simprune._errors import InvalidTypeError, InvalidValueError
+from simprune._running.engine import Engine
 from simprune._state.ledger import Ledger
 from simprune._validate import show
 from simprune._words import counted
@@ -26,8 +27,14 @@ _SCRIPTS = (
     "verdicts.js",
     "scrolling.js",
     "sliders.js",
+    "tracks.js",
     "rivals.js",
+    "margins.js",
+    "comparison.js",
+    "spread.js",
+    "saving.js",
     "chart.js",
+    "search.js",
     "map.js",
     "scatter.js",
     "table.js",
@@ -35,7 +42,8 @@ _SCRIPTS = (
 )
 
 
-def write_report(ledger: Ledger, path: str | os.PathLike[str], title: str) -> Path:
+def write_report(engine: Engine, path: str | os.PathLike[str], title: str) -> Path:
+    ledger = engine.ledger
     if not isinstance(path, str | os.PathLike):
         raise InvalidTypeError(f"path must be the name of a file, not {show(path)}.")
     require_few_enough(len(ledger.systems))
@@ -45,7 +53,7 @@ def write_report(ledger: Ledger, path: str | os.PathLike[str], title: str) -> Pa
     page = Template(files.joinpath("page.html").read_text("utf-8")).substitute(
         title=html.escape(str(title)),
         style=files.joinpath("page.css").read_text("utf-8"),
-        data=contents.as_json(ledger),
+        data=contents.as_json(engine),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

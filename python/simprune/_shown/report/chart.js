@@ -6,6 +6,7 @@ class Chart {
   constructor(name, options, selected) {
     this.canvas = byId(name);
     this.pen = this.canvas.getContext("2d");
+    if (!options) return;
     this.zoom = byId(`${name}-zoom`);
     this.selects = ["x", "y"].map((axis, position) => {
       const select = byId(`${name}-${axis}`);
@@ -45,8 +46,8 @@ class Chart {
   }
 
   // Ticks are pairs of a label and a position. Those that would overprint are left out.
-  axes(across, up) {
-    const { box, pen } = this, [x, y] = this.chosen;
+  axes(across, up, [x, y] = this.chosen.map((each) => each.title ?? each.name)) {
+    const { box, pen } = this;
     const thinned = (ticks, room) => {
       const every = ticks.length > 1 ? Math.ceil(room / Math.abs(ticks[1][1] - ticks[0][1])) : 1;
       return ticks.filter((_, i) => i % every === 0);
@@ -57,10 +58,21 @@ class Chart {
       this.text(label, Math.min(at, box.right + 14 - half), box.bottom + 12, "center", widest);
     }
     for (const [label, at] of thinned(up, 20)) this.text(label, box.left - 6, at, "right", box.left - 30);
-    this.text(x.name, (box.left + box.right) / 2, box.bottom + 33, "center", box.right - box.left, "ink");
+    this.text(x, (box.left + box.right) / 2, box.bottom + 33, "center", box.right - box.left, "ink");
     pen.save();
     pen.rotate(-Math.PI / 2);
-    this.text(y.name, -(box.top + box.bottom) / 2, 8, "center", box.bottom - box.top, "ink");
+    this.text(y, -(box.top + box.bottom) / 2, 8, "center", box.bottom - box.top, "ink");
+    pen.restore();
+  }
+
+  // What `draw` puts beyond the axes is cut off.
+  within(draw) {
+    const { box, pen } = this;
+    pen.save();
+    pen.beginPath();
+    pen.rect(box.left, box.top, box.right - box.left, box.bottom - box.top);
+    pen.clip();
+    draw();
     pen.restore();
   }
 

@@ -9,6 +9,10 @@ function element(tag, properties = {}, ...children) {
   return node;
 }
 
+function say(id, words) {
+  Object.assign(byId(id), { textContent: words || "", hidden: !words });
+}
+
 function unpacked(text) {
   const binary = atob(text), bytes = new Uint8Array(binary.length);
   for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
@@ -25,7 +29,11 @@ for (const [index, constraint] of constraints.entries()) {
 for (const view of answer.views) view.limits = Array.from(unpacked(view.limits), (limit) => (Number.isNaN(limit) ? null : limit));
 const objective = constraints[answer.objective] ?? null;
 if (objective) for (const key of ["bestCase", "worstCase"]) answer[key] = unpacked(answer[key]);
+if (data.search) [data.search.bound] = unpacked(data.search.bound);
 const everyone = data.labels.map((_, system) => system);
+// So many measures cannot have a column each.
+const isWide = constraints.length > 5;
+const intervalOf = (constraint, system) => [constraint.low[system], constraint.mean[system], constraint.high[system]];
 
 // Of the finite values.
 function extent(values) {

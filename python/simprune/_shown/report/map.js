@@ -3,8 +3,10 @@
 const map = (() => {
   const MOST_LEVELS = 1000, LEGIBLE_LEVELS = 24;
   const factors = data.parameters.filter((each) => each.levels.length <= Math.min(MOST_LEVELS, everyone.length / 2));
-  byId("map-section").hidden = factors.length < 2;
-  if (factors.length < 2) return { draw() {} };
+  // The plans that a search has tried are too few to fill a map of more than two parameters.
+  const isUseless = factors.length < 2 || (data.isSpace && data.parameters.length > 2);
+  byId("map-section").hidden = isUseless;
+  if (isUseless) return { draw() {} };
   const chart = new Chart("map", factors, factors);
   const FILLS = ["feasible", "open-tint", "beaten-tint", "infeasible-tint"];
 

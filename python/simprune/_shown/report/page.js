@@ -7,13 +7,9 @@ const sliders = constraints.map((constraint) =>
     update();
   }));
 
-function say(id, words) {
-  Object.assign(byId(id), { textContent: words || "", hidden: !words });
-}
-
-function list(id, lines) {
-  byId(id).replaceChildren(...lines.map((line) => element("li", {}, line)));
-  byId(id).hidden = !lines.length;
+function list(node, lines) {
+  node.replaceChildren(...lines.map((line) => element("li", {}, line)));
+  node.hidden = !lines.length;
 }
 
 function goTo(view) {
@@ -22,30 +18,42 @@ function goTo(view) {
   update();
 }
 
-function showAnswer() {
-  const [headline, ...details] = answer.lines, hasViews = answer.views.length > 1;
-  const isAnswered = answer.isComplete && data.inScope.includes(1);
-  const status = answer.isReopened ? "Reopened: not certified"
+// The answer and the comparison each have a card, whose ids begin with `prefix`.
+function showCard(prefix, card, hasDetails = true) {
+  const [headline, ...details] = card.lines, isAnswered = card.isComplete && data.inScope.includes(1);
+  const status = card.isReopened ? "Reopened: not certified"
     : !isAnswered ? "No certified answer yet"
-    : answer.doubts.length ? "Answer in doubt"
+    : card.doubts.length ? "Answer in doubt"
     : `Certified at ${data.confidence} confidence`;
-  say("status", status);
-  byId("answer").classList.toggle("unsure", !isAnswered || answer.doubts.length > 0);
-  say("headline", headline);
+  say(`${prefix}status`, status);
+  byId(`${prefix}answer`).classList.toggle("unsure", !isAnswered || card.doubts.length > 0);
+  say(`${prefix}headline`, headline);
+  list(byId(`${prefix}details`), hasDetails ? details : []);
+  say(`${prefix}since`, card.since);
+  say(`${prefix}claim`, card.guarantee);
+  list(byId(`${prefix}answer-doubts`), card.doubts);
+}
+
+function showAnswers() {
+  const hasViews = answer.views.length > 1;
   // The buttons say the same of a frontier, and the bars of a selection.
-  const isSaidBelow = answer.call === "frontier" ? hasViews : answer.call === "tighten";
-  list("details", isSaidBelow ? [] : details);
-  say("since", answer.since);
-  say("claim", answer.guarantee);
-  list("answer-doubts", answer.doubts);
+  showCard("", answer, !(answer.call === "frontier" ? hasViews : answer.call === "tighten"));
   if (hasViews) showViews();
+  byId("comparison").hidden = !data.comparison;
+  if (!data.comparison) return;
+  showCard("compared-", data.comparison);
+  showComparison();
+  byId("answer").hidden = !["best", "tighten", "frontier", "check"].includes(answer.call);
+  if (!data.isComparisonFirst) return;
+  document.querySelector("main").prepend(byId("comparison"));
+  byId("compared-answer").after(byId("far-out"));
 }
 
 // A frontier's points, or the ends of a pass's grids.
 function showViews() {
   const named = limitedBy(answer.views[0].limits), isFrontier = answer.call === "frontier";
   const header = (title, words = "", className = "") => element("th", { scope: "col", className }, title, " ", element("small", {}, words));
-  const headers = [header(isFrontier ? "Point" : "Limits"), ...named.map((each) => header(each.name, each.words, "number")), ...(isFrontier ? [header("Met by")] : [])];
+  const headers = [header(isFrontier ? "Point" : "Limits"), ...named.map((each) => header(each.title, each.words, "number")), ...(isFrontier ? [header("Met by")] : [])];
   const rows = answer.views.map((view, index) => {
     view.button = element("input", { type: "radio", name: "view", ariaLabel: limitsInWords(view.limits), onchange: () => goTo(view) });
     const title = element("td", {}, element("label", {}, view.button, ` ${isFrontier ? index + 1 : view.caption}`));
@@ -54,7 +62,7 @@ function showViews() {
   });
   byId("views").append(element("table", {}, element("thead", {}, element("tr", {}, ...headers)), element("tbody", {}, ...rows)));
   byId("views").hidden = false;
-  if (isFrontier && answer.isComplete) list("details", ["Each point is a set of limits that some system meets. Among the limits tested, none can be tightened without loosening another."]);
+  if (isFrontier && answer.isComplete) list(byId("details"), ["Each point is a set of limits that some system meets. Among the limits tested, none can be tightened without loosening another."]);
 }
 
 // Away from the answer, any of the study's doubts may matter.
@@ -62,16 +70,15 @@ const doubtsAt = (view) => (view.isAnswer ? answer.doubts : data.doubts);
 
 function standing(view) {
   const [feasible, open] = view.groups.map((group) => group.length);
-  const hasLimits = limitedBy(limits).length > 0;
   if (view.leader !== null) {
-    const leader = `${nameOf(view.leader)}, with ${objective.name} ${estimateOf(objective, view.leader)[0]}`;
-    const why = view.groups[BEATEN].length ? `: no other system can beat it${objective.isKnown ? "" : " by more than the tolerance"}` : "";
+    const leader = `${(view.isAnswer ? shortNameOf : nameOf)(view.leader)}, with ${objective.name} ${estimateOf(objective, view.leader, true)[0]}`;
+    const why = view.groups[BEATEN].length ? `: no other ${NOUN} can beat it${objective.isKnown ? "" : " by more than the tolerance"}` : "";
     if (view.isCertified) return `Best at these limits: ${leader}. Certified${doubtsAt(view).length ? ", though in doubt" : why}.`;
     if (data.isSpace) return `Best of the plans tried, at these limits: ${leader}. Not certified: other plans may do better.`;
     const running = view.contenders.length;
     return `Best so far at these limits: ${leader}. Not certified: ${running > 1 ? `it is one of ${plain(running)} still in the running` : "the search is unfinished"}.`;
   }
-  if (!hasLimits && !objective) return "No limit is set. Move a slider to set one.";
+  if (view.isBare) return "No limit is set. Move a slider to see which systems would meet one.";
   if (!feasible) return open || (data.isSpace && !(view.isAnswer && answer.isComplete)) ? "No system is known to meet these limits yet." : "No system meets these limits.";
   return `${counted(feasible, "system")} ${feasible === 1 ? "meets" : "meet"} these limits${open ? `, and ${plain(open)} more may` : ""}.`;
 }
@@ -92,25 +99,31 @@ function showCounts(view) {
   const [feasible, open, beaten, infeasible] = view.groups.map((group) => group.length);
   const part = (verdict, count, words, mark = VERDICT_MARKS[verdict]) =>
     element("span", { className: VERDICT_NAMES[verdict] }, `${mark} `, element("b", {}, plain(count)), ` ${words}`);
-  const hopes = !objective ? [part(FEASIBLE, feasible, "feasible"), part(OPEN, open, "open")]
+  const hopes = !objective ? [part(FEASIBLE, feasible, `${feasible === 1 ? "meets" : "meet"} the limits`), part(OPEN, open, "undecided")]
     : [view.isCertified ? part(FEASIBLE, 1, "best", "★") : part(OPEN, view.contenders.length, "in the running"), part(BEATEN, beaten, "cannot win")];
-  byId("counts").replaceChildren(...hopes, part(INFEASIBLE, infeasible, "infeasible"));
+  byId("counts").replaceChildren(...hopes, part(INFEASIBLE, infeasible, `${infeasible === 1 ? "misses" : "miss"} a limit`));
+  const close = view.systems.filter((i) => view.verdicts[i] !== BEATEN && closeCallsOf(i, view).length), met = close.filter((i) => view.isFeasible[i]).length;
+  const ways = [[met, true], [close.length - met, false]].filter(([count]) => count).map(([count, isMet]) => `${plain(count)} counted as ${verdictInWords(isMet, false)}`);
+  say("close-calls", close.length && `${counted(close.length, "verdict")} ${close.length > 1 ? "are" : "is"} too close to call, as the interval spans the limit: ${listed(ways)}.`);
 }
 
 let view;
-const drawCharts = () => [map, scatter].forEach((each) => each.draw(view));
+const drawCharts = () => [search, ...(view.isBare ? [] : [map, scatter])].forEach((each) => each.draw(view));
 
 function update() {
   view = viewAt(limits, byId("with-pruned").checked);
   view.rivals = rivalsOf(view);
   sliders.forEach((each, index) => each.show(limits[index]));
   answer.views.forEach((each, index) => each.button && (each.button.checked = index === view.shown));
-  byId("moved").classList.toggle("away", !view.isAnswer && answer.call !== null);
+  byId("moved").classList.toggle("away", !view.isAnswer && (answer.call !== null || data.comparison !== null));
+  byId("limits").classList.toggle("controls", view.isBare);
+  byId("counts").hidden = byId("charts").hidden = byId("rivals-limits").hidden = view.isBare;
   showCounts(view);
   say("standing", standing(view));
   say("call", callFor(view));
   byId("next").hidden = byId("call").hidden;
   byId("in-doubt").hidden = !doubtsAt(view).length;
+  margins.draw(view);
   rivals.draw(view);
   table.draw(view);
   drawCharts();
@@ -121,7 +134,7 @@ byId("pruned-choice").hidden = !leftOut;
 byId("pruned-choice").lastElementChild.textContent = `Include ${counted(leftOut, "pruned system")}`;
 ["overview", "guarantee", "method", "confidence"].forEach((id) => say(id, data[id]));
 for (const node of document.querySelectorAll(".with-objective")) node.hidden = !objective;
-list("doubts", data.doubts);
+list(byId("doubts"), data.doubts);
 byId("sliders").append(...sliders.map((each) => each.node));
 for (const step of data.history) {
   byId("history").tBodies[0].append(element("tr", {}, ...step.map((text, i) => element("td", { className: i > 1 ? "number" : "" }, text))));
@@ -131,5 +144,12 @@ byId("with-pruned").onchange = update;
 byId("charts").onchange = drawCharts;
 addEventListener("resize", drawCharts);
 matchMedia("print").onchange = drawCharts;
-showAnswer();
+byId("all-sliders").open = !isWide;
+byId("all-sliders").firstElementChild.hidden = !isWide;
+byId("table-title").textContent = data.isSpace ? "All plans that were tried" : "All systems";
+byId("tried").hidden = !data.isSpace;
+showAnswers();
+search.show();
+spread.show();
+offerRuns();
 update();

@@ -2,7 +2,7 @@
 
 const scatter = (() => {
   const MOST_IN_FOCUS = objective ? 20 : 200;
-  const measures = [...constraints, { name: "replications", mean: data.replications }];
+  const measures = [...constraints, { name: "runs", mean: data.replications }];
   const others = [...new Set([...limitedBy(answer.views[0].limits), ...measures])].filter((each) => each !== objective);
   // With an objective, the other axis has the limit that keeps out most of the rivals.
   if (objective) {
@@ -36,7 +36,7 @@ const scatter = (() => {
 
   function draw(view) {
     const [x, y] = chart.chosen.map((measure) => axis(measure, view));
-    const box = chart.begin(y.ticks.map(plain)), pen = chart.pen;
+    const box = chart.begin(y.ticks.map(plain));
     x.at = (value) => box.left + x.share(value) * (box.right - box.left);
     y.at = (value) => box.bottom + y.share(value) * (box.top - box.bottom);
     const upright = (value) => [[x.at(value), box.top], [x.at(value), box.bottom]];
@@ -47,31 +47,32 @@ const scatter = (() => {
     const drawn = view.systems
       .map((system) => ({ system, x: x.at(x.measure.mean[system]), y: y.at(y.measure.mean[system]) }))
       .filter((point) => point.x >= box.left && point.x <= box.right && point.y >= box.top && point.y <= box.bottom);
-    pen.save();
-    pen.beginPath();
-    pen.rect(box.left, box.top, box.right - box.left, box.bottom - box.top);
-    pen.clip();
-    const hasFrontier = drawFrontier(x, y, view);
-    for (const verdict of [INFEASIBLE, BEATEN, OPEN, FEASIBLE]) {
-      const own = drawn.filter((point) => view.verdicts[point.system] === verdict);
-      const onePerSpot = new Map(own.map((point) => [(point.x >> 1) * 4096 + (point.y >> 1), point]));
-      chart.marks(verdict, onePerSpot.values(), own.length > 300 ? 2 : 4);
-    }
-    if (Number.isFinite(x.limit)) chart.line(upright(x.limit), "ink", 1, [5, 4]);
-    if (Number.isFinite(y.limit)) chart.line(level(y.limit), "ink", 1, [5, 4]);
-    pen.restore();
+    const limited = [[x, upright], [y, level]].filter(([{ limit }]) => Number.isFinite(limit));
+    let hasFrontier = false;
+    chart.within(() => {
+      for (const [{ limit, measure, at }, ends] of limited) {
+        if (measure.tolerance) chart.line(ends(limit), "band", Math.abs(at(limit + measure.tolerance) - at(limit - measure.tolerance)));
+      }
+      hasFrontier = drawFrontier(x, y, view);
+      for (const verdict of [INFEASIBLE, BEATEN, OPEN, FEASIBLE]) {
+        const own = drawn.filter((point) => view.verdicts[point.system] === verdict);
+        const onePerSpot = new Map(own.map((point) => [(point.x >> 1) * 4096 + (point.y >> 1), point]));
+        chart.marks(verdict, onePerSpot.values(), own.length > 300 ? 2 : 4);
+      }
+      for (const [{ limit }, ends] of limited) chart.line(ends(limit), "ink", 1, [5, 4]);
+    });
     const leader = drawn.find((point) => point.system === view.leader);
     if (leader) chart.leader(leader.x, leader.y, view.isCertified);
 
     chart.describe = (atX, atY) => {
       const distance = (point) => Math.hypot(point.x - atX, point.y - atY);
       const [nearest] = drawn.filter((point) => distance(point) < 12).sort((a, b) => distance(a) - distance(b));
-      return nearest ? `${nameOf(nearest.system)}: ${reasonOf(nearest.system, view)}` : "";
+      return nearest ? `${shortNameOf(nearest.system)}: ${reasonOf(nearest.system, view)}` : "";
     };
     byId("scatter-note").textContent = [
-      [x.limit, y.limit].some(Number.isFinite) && "Dashed: the limits.",
+      limited.length && `Dashed: the limits${limited.some(([{ measure }]) => measure.tolerance) ? ", with the tolerance as a yellow band" : ""}.`,
       hasFrontier && "Solid: the tightest limits that some system is known to meet.",
-      drawn.length < view.systems.length && `${plain(drawn.length)} of ${plain(view.systems.length)} systems are in view.`,
+      drawn.length < view.systems.length && `${plain(drawn.length)} of ${plain(view.systems.length)} ${NOUN}s are in view.`,
     ].filter(Boolean).join(" ");
     chart.canvas.ariaLabel = `${y.measure.name} against ${x.measure.name}. The table of systems has the same values.`;
   }

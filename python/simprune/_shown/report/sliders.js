@@ -18,7 +18,7 @@ function slider(constraint, onChange) {
   const box = element("input", { type: "number", id: `limit-${index}`, step: "any", placeholder: "none", disabled });
   const words = element("span");
   let current = null;
-  box.ariaLabel = `${name} ${constraint.words}, exact value`;
+  box.ariaLabel = `${constraint.title} ${constraint.words}, exact value`;
   range.oninput = () => onChange(stops[range.value]);
   box.oninput = () => {
     if (!box.validity.badInput) onChange(box.value === "" ? null : box.valueAsNumber);
@@ -34,7 +34,7 @@ function slider(constraint, onChange) {
     if (document.activeElement !== box) box.value = Number.isFinite(limit) ? limit : "";
   }
 
-  const notes = [constraint === objective && "objective", disabled && "fixed", constraint.isKnown ? "known exactly" : `tolerance ${plain(constraint.tolerance)}`];
+  const notes = [constraint === objective && `as ${constraint.sign > 0 ? "low" : "high"} as possible`, disabled && "fixed", constraint.isKnown ? "known exactly" : `tolerance ${withUnit(constraint, plain(constraint.tolerance))}`];
   const aside = element("small", {}, notes.filter(Boolean).join(", "));
   const label = element("label", { htmlFor: range.id }, element("b", {}, name), " ", words);
   return { show, node: element("div", { className: "slider" }, label, box, range, aside) };

@@ -10,17 +10,20 @@ const table = (() => {
   const define = (title, key, content, className = "number") => ({ title, key, content, className });
   const verdictColumn = define("Verdict", null, (i) => [verdictNode(i, view)], "");
   const text = (title, words, className) => define(title, words, (i) => [words(i)], className);
+  const parts = data.parameters.map(({ name, levels, codes, isNumber }) =>
+    isNumber ? define(name, (i) => codes[i], (i) => [levels[codes[i]]]) : text(name, (i) => levels[codes[i]], ""));
   const columns = [
     verdictColumn,
-    ...(data.needsLabels ? [text("System", nameOf, "name")] : []),
-    ...data.parameters.map(({ name, levels, codes, isNumber }) =>
-      isNumber ? define(name, (i) => codes[i], (i) => [levels[codes[i]]]) : text(name, (i) => levels[codes[i]], "")),
-    ...constraints.map((each) => define(each.name, (i) => each.mean[i], (i) => estimateNodes(each, i))),
-    define("Replications", (i) => data.replications[i], (i) => [plain(data.replications[i])]),
+    ...(data.needsLabels || hasLongPlans ? [text(data.isSpace ? "Plan" : "System", shortNameOf, "name")] : []),
+    ...(hasLongPlans ? [] : parts),
+    ...[...constraints].sort((a, b) => isWide * ((b === objective) - (a === objective))).map((each) => ({ ...define(each.title, (i) => each.mean[i], (i) => estimateNodes(each, i)), constraint: each })),
+    define("Runs", (i) => data.replications[i], (i) => [plain(data.replications[i])]),
+    ...(hasLongPlans ? parts : []),
     define("Index", (i) => i, (i) => [String(i)], "number muted"),
     ...(everyone.some(notes) ? [text("Notes", notes, "muted")] : []),
   ];
   let sortedBy = verdictColumn;
+  byId("systems").classList.toggle("wide", isWide || hasLongPlans);
   byId("systems").classList.toggle("stacked", constraints.filter((each) => !each.isKnown).length > 2);
 
   function compare(i, j) {
@@ -34,7 +37,13 @@ const table = (() => {
     const order = sortedBy.key ? [...view.systems].sort(compare) : direction > 0 ? ranked(view) : ranked(view).reverse();
     page = Math.max(0, Math.min(page, Math.ceil(order.length / ROWS) - 1));
     const shown = order.slice(page * ROWS, (page + 1) * ROWS);
-    const cell = (column, i) => element("td", { className: column.className }, ...column.content(i));
+    // Paper does not scroll, so it gets the columns that matter most.
+    const featured = featuredIn(view);
+    for (const column of columns) {
+      column.header.classList.toggle("controls", column.constraint ? !featured.includes(column.constraint) : hasLongPlans && parts.includes(column));
+      column.header.hidden = column === verdictColumn && view.isBare;
+    }
+    const cell = (column, i) => element("td", { className: column.header.className.replace(/ ?\bcut\b/, ""), hidden: column.header.hidden }, ...column.content(i));
     const rows = shown.map((i) => element("tr", {}, ...columns.map((column) => cell(column, i))));
     document.querySelector("#systems tbody").replaceChildren(...rows);
     for (const column of columns) {

@@ -6,6 +6,31 @@ function verdictOn(constraint, system, limit) {
   return constraint.sign * limit >= constraint.feasibleFrom[system] ? FEASIBLE : OPEN;
 }
 
+// As `spans` in close_calls.py.
+const isClose = (constraint, system, limit) => constraint.low[system] < limit && limit < constraint.high[system];
+
+// The limits on which a system's verdict could have gone the other way. One clear miss leaves none.
+function closeCallsOf(system, view) {
+  const verdict = view.isFeasible[system] ? FEASIBLE : INFEASIBLE;
+  const deciding = limitedBy(view.limits).filter((each) => verdictOn(each, system, view.limits[each.index]) === verdict);
+  const close = deciding.filter((each) => isClose(each, system, view.limits[each.index]));
+  return verdict === FEASIBLE || close.length === deciding.length ? close : [];
+}
+
+// A known value has no tolerance to be measured in.
+const unitOf = (constraint, limit) => constraint.tolerance || Math.abs(limit) / 100 || 1;
+
+function tightestFirst(system, limits) {
+  const room = (each) => orLast((each.sign * (limits[each.index] - each.mean[system])) / unitOf(each, limits[each.index]));
+  return limitedBy(limits).filter((each) => Number.isFinite(limits[each.index])).sort((a, b) => room(a) - room(b) || 0);
+}
+
+// The measures that get a column where there is room for few.
+function featuredIn(view) {
+  const order = [objective, ...(isWide ? tightestFirst(view.rivals[0], view.limits) : []), ...constraints];
+  return [...new Set(order.filter(Boolean))].slice(0, isWide ? 4 : undefined);
+}
+
 // Everything that the page shows at some limits.
 function viewAt(limits, withPruned) {
   const verdicts = new Uint8Array(everyone.length);
@@ -31,14 +56,18 @@ function viewAt(limits, withPruned) {
     const order = objective && verdict !== INFEASIBLE ? byScore : (i, j) => excess[i] - excess[j] || i - j;
     return systems.filter((i) => verdicts[i] === verdict).sort(order);
   });
-  return { limits, systems, verdicts, isFeasible, groups, shown, isAnswer, ...race };
+  const isBare = !objective && !limitedBy(limits).length;
+  return { limits, isBare, systems, verdicts, isFeasible, groups, shown, isAnswer, ...race };
 }
 
 const leaderOf = (view) => (view.leader === null ? [] : [view.leader]);
 
-// The leader, the other contenders, the rest by verdict, and last those never simulated.
+// A search gives many plans a few runs, only to find its way.
+const isMeasured = (system) => (data.isSpace ? data.replications[system] >= data.firstStage : data.replications[system] > 0);
+
+// The leader, the other contenders, the rest by verdict, and last those without an interval.
 function ranked(view) {
-  const all = view.groups.flat(), tried = all.filter((i) => data.replications[i] > 0 || view.isFeasible[i]);
+  const all = view.groups.flat(), tried = all.filter((i) => isMeasured(i) || view.isFeasible[i]);
   return [...new Set([leaderOf(view), view.contenders, tried, all].flat())];
 }
 
@@ -46,7 +75,8 @@ function ranked(view) {
 function rivalsOf(view) {
   const [feasible, open, beaten, infeasible] = view.groups;
   const upTo = (most, ...lists) => [...new Set(lists.flatMap((list) => list.slice(0, most)))].slice(0, most);
-  const tried = (systems) => systems.filter((i) => data.replications[i] > 0);
+  const tried = (systems) => systems.filter(isMeasured);
+  if (view.isBare) return upTo(12, data.chosen, tried(view.systems), tried(view.systems).length ? [] : view.systems);
   if (view.isCertified) {
     const betterButOut = infeasible.filter((i) => scoreOf(i) <= scoreOf(view.leader)).slice(0, 3);
     const [leader, ...rivals] = upTo(6, [view.leader], betterButOut, tried(beaten), infeasible, beaten);

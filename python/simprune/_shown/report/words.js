@@ -8,46 +8,78 @@ const VERDICT_MARKS = ["●", "◇", "○", "×"];
 const plain = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 12, signDisplay: "negative" }).format;
 const counted = (count, noun) => `${plain(count)} ${noun}${count === 1 ? "" : "s"}`;
 const listed = (words) => new Intl.ListFormat("en-GB").format(words);
-const nameOf = (system) => (data.labels[system] === String(system) ? `system ${system}` : data.labels[system]);
-const limitInWords = (constraint, limit) => (limit === null ? "no limit" : `${constraint.words} ${plain(limit)}`);
+const shortlisted = (words) => listed(words.length > 4 ? [...words.slice(0, 3), `${words.length - 3} more`] : words);
+const NOUN = data.isSpace ? "plan" : "system";
+const nameOf = (system) => data.labels[system];
+
+// A plan of many parts is told by how it differs from the one that the page gives whole.
+const hasLongPlans = data.isSpace && data.parameters.length > 6;
+function shortNameOf(system) {
+  const leader = data.search?.leader ?? null;
+  if (!hasLongPlans || leader === null) return nameOf(system);
+  const changes = data.parameters.filter(({ codes }) => codes[system] !== codes[leader]).map(({ name, levels, codes }) => `${name}=${levels[codes[system]]}`);
+  if (system === leader) return "the plan above";
+  return changes.length > 4 ? `plan ${system}, which differs in ${changes.length} places` : `as above, but ${changes.join(", ")}`;
+}
+
+const withUnit = ({ affixes: [before, after] }, digits) => digits.replace(/^[+-]?/, (sign) => sign + before) + after;
+const limitInWords = (constraint, limit) => (limit === null ? "no limit" : `${constraint.words} ${withUnit(constraint, plain(limit))}`);
 const limitedBy = (limits) => constraints.filter((each) => limits[each.index] !== null);
 const limitsInWords = (limits) => listed(limitedBy(limits).map((each) => `${each.name} ${limitInWords(each, limits[each.index])}`));
 
-// The mean and its interval, with about two digits of the interval's width, as on the console.
-function estimateOf(constraint, system) {
-  const [mean, low, high] = [constraint.mean, constraint.low, constraint.high].map((each) => each[system]);
+// A value and its interval, with about two digits of the interval's width, as on the console.
+function estimated([low, mean, high], tolerance, { isDifference = false } = {}) {
   if (Number.isNaN(mean)) return ["–", ""];
-  if (constraint.isKnown) return [plain(mean), ""];
-  const width = (Number.isFinite(high - low) && high - low) || constraint.tolerance;
-  const decimals = 1 - Math.floor(Math.log10(width)), digits = Math.min(20, Math.max(0, decimals)), unit = 10 ** -decimals;
+  const plus = isDifference && mean > 0 ? "+" : "";
+  if (!tolerance || (isDifference && high - low <= 1e-9 * Math.max(Math.abs(mean), 0.01))) return [plus + plain(Number(mean.toPrecision(isDifference ? 10 : 12))), ""];
+  let decimals = 1 - Math.floor(Math.log10((Number.isFinite(high - low) && high - low) || tolerance));
+  // An end must not round to the zero that it is clear of.
+  const nearest = Math.max(low, -high);
+  if (isDifference && nearest > 0) decimals = Math.max(decimals, Math.min(decimals + 3, -Math.floor(Math.log10(nearest))));
+  const digits = Math.min(20, Math.max(0, decimals)), unit = 10 ** -decimals;
   const numbers = new Intl.NumberFormat("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" });
   const format = (value) => numbers.format(decimals < 0 ? Math.round(value / unit) * unit : value);
-  if (Number.isFinite(high - low)) return [format(mean), `${format(low)} to ${format(high)}`];
-  return [format(mean), Number.isFinite(low) ? `over ${format(low)}` : Number.isFinite(high) ? `under ${format(high)}` : "no interval yet"];
+  if (Number.isFinite(high - low)) return [plus + format(mean), `${format(low)} to ${format(high)}`];
+  return [plus + format(mean), Number.isFinite(low) ? `over ${format(low)}` : Number.isFinite(high) ? `under ${format(high)}` : "no interval yet"];
 }
 
-function estimateNodes(constraint, system) {
-  const [mean, interval] = estimateOf(constraint, system);
+// Under a heading that has the unit, the numbers stand bare.
+function estimateOf(constraint, system, hasUnit) {
+  const [mean, interval] = estimated(intervalOf(constraint, system), constraint.tolerance);
+  return [hasUnit && mean !== "–" ? withUnit(constraint, mean) : mean, interval];
+}
+
+function estimateNodes(constraint, system, hasUnit) {
+  const [mean, interval] = estimateOf(constraint, system, hasUnit);
   return [element("span", { className: "mean" }, mean), ...(interval ? [" ", element("span", { className: "interval" }, `(${interval})`)] : [])];
 }
 
-// Which limits a system misses or waits on.
+// As `verdict` in close_calls.py.
+function verdictInWords(isMet, isCloseCall, names = []) {
+  const word = isMet ? "met" : "missed", on = names.length ? ` on ${shortlisted(names)}` : "";
+  return isCloseCall ? `too close to call${on}, counted as ${word}` : word;
+}
+
+// Which limits a system misses or waits on, and those on which it is too close to call.
 function reasonOf(system, view) {
-  const verdict = view.verdicts[system], limited = limitedBy(view.limits);
-  if (system === view.leader) return view.isCertified ? "best" : "best so far";
-  if (verdict === FEASIBLE) return limited.length ? "meets the limits" : "no limit set";
+  const verdict = view.verdicts[system], limited = limitedBy(view.limits), names = (some) => some.map((each) => each.name);
+  const close = names(closeCallsOf(system, view)), closeCall = close.length ? verdictInWords(verdict !== INFEASIBLE, true, close) : "";
+  if (system === view.leader) return [view.isCertified ? "best" : "best so far", closeCall].filter(Boolean).join("; ");
+  if (verdict === FEASIBLE) return closeCall || (limited.length ? "meets the limits" : "no limit set");
   if (verdict === BEATEN) {
     const isWorse = objective.isKnown && view.leader !== null && scoreOf(system) > scoreOf(view.leader);
     const why = isWorse ? `${objective.sign > 0 ? "higher" : "lower"} ${objective.name}` : "cannot win";
-    if (view.isFeasible[system] && limited.length) return `meets the limits, but ${why}`;
-    return data.replications[system] ? why : `not simulated: ${why}`;
+    if (data.search && view.isAnswer && objective.isKnown && scoreOf(system) < objective.sign * data.search.bound) return "ruled out by another plan's runs";
+    if (view.isFeasible[system] && limited.length) return closeCall ? `${why}; ${closeCall}` : `meets the limits, but ${why}`;
+    return data.replications[system] ? why : `not run: ${why}`;
   }
-  const names = listed(limited.filter((each) => verdictOn(each, system, view.limits[each.index]) === verdict).map((each) => each.name));
-  if (verdict === INFEASIBLE) return `misses ${names}`;
-  return data.replications[system] ? `open on ${names}` : "not simulated yet";
+  const own = limited.filter((each) => verdictOn(each, system, view.limits[each.index]) === verdict);
+  if (verdict === INFEASIBLE) return closeCall || `misses ${shortlisted(names(own.filter((each) => !isClose(each, system, view.limits[each.index]))))}`;
+  return data.replications[system] ? `undecided on ${shortlisted(names(own))}` : "not run yet";
 }
 
 function verdictNode(system, view) {
+  if (view.isBare) return "";
   const mark = system === view.leader && view.isCertified ? "★" : VERDICT_MARKS[view.verdicts[system]];
   const parts = [element("span", { className: "mark", ariaHidden: "true" }, mark), element("span", {}, reasonOf(system, view))];
   return element("span", { className: `verdict ${VERDICT_NAMES[view.verdicts[system]]}` }, ...parts);
