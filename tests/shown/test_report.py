@@ -315,12 +315,13 @@ def test_systems_have_their_parameters_intervals_and_reasons(browser, tmp_path):
     with opened(browser, study.report(tmp_path / "report.html")) as page:
         header, best, *others = rows_of(page, "systems")
         assert header[:6] == ["Verdict", "nurses", "rooms", "wait", "served", "cost"]
-        assert [*best[:3], best[5]] == ["★best", "4", "3", "1,440"]
+        verdict = "best; too close to call on wait, counted as met"
+        assert [*best[:3], best[5]] == [f"★{verdict}", "4", "3", "1,440"]
         assert f"wait {best[3]}, served {best[4]}" in repr(choice)
         reasons = {(row[1], row[2]): row[0][1:] for row in others}
         assert (reasons["2", "4"], reasons["4", "4"]) == (
             "misses wait",
-            "not simulated: higher cost",
+            "not run: higher cost",
         )
         # The bar, the dot and the limit are on one scale.
         track, row = page.locator("#rivals .track").nth(1), choice.to_frame().iloc[0]
@@ -334,7 +335,7 @@ def test_systems_have_their_parameters_intervals_and_reasons(browser, tmp_path):
         # Five columns and four rows, so this is in the third and the third.
         size = page.locator("#map").bounding_box()
         page.hover("#map", position={"x": 0.52 * size["width"], "y": 0.33 * size["height"]})
-        assert page.inner_text("#map-hover") == "nurses=4, rooms=3: best"
+        assert page.inner_text("#map-hover") == f"nurses=4, rooms=3: {verdict}"
 
 
 @pytest.mark.parametrize("call", ["best", "frontier"])
