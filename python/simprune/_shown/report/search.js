@@ -22,6 +22,8 @@ const search = (() => {
     byId("plan-section").hidden = leader === null;
     byId("plan-title").textContent = isSettled ? "The plan" : "The best plan so far";
     byId("plan").classList.toggle("profile", isProfile);
+    byId("plan").style.setProperty("--parts", plan.length);
+    byId("plan").style.setProperty("--longest", Math.max(3, ...plan.map((axis) => Math.max(axis.name.length, 1.5 * axis.value.length))));
     byId("plan").append(...plan.map(tile));
     say("plan-note", isProfile && `Each could be ${plan[0].range}.`);
   }

@@ -78,7 +78,7 @@ function rivalsOf(view) {
   const tried = (systems) => systems.filter(isMeasured);
   if (view.isBare) return upTo(12, data.chosen, tried(view.systems), tried(view.systems).length ? [] : view.systems);
   if (view.isCertified) {
-    const betterButOut = infeasible.filter((i) => scoreOf(i) <= scoreOf(view.leader)).slice(0, 3);
+    const betterButOut = infeasible.filter((i) => scoreOf(i) <= scoreOf(view.leader)).slice(0, data.isSpace ? 5 : 3);
     const [leader, ...rivals] = upTo(6, [view.leader], betterButOut, tried(beaten), infeasible, beaten);
     return [leader, ...rivals.sort(byScore)];
   }

@@ -70,7 +70,7 @@ function reasonOf(system, view) {
     const isWorse = objective.isKnown && view.leader !== null && scoreOf(system) > scoreOf(view.leader);
     const why = isWorse ? `${objective.sign > 0 ? "higher" : "lower"} ${objective.name}` : "cannot win";
     if (data.search && view.isAnswer && objective.isKnown && scoreOf(system) < objective.sign * data.search.bound) return "ruled out by another plan's runs";
-    if (view.isFeasible[system] && limited.length) return closeCall ? `${why}; ${closeCall}` : `meets the limits, but ${why}`;
+    if (view.isFeasible[system] && limited.length && !closeCall) return `meets the limits, but ${why}`;
     return data.replications[system] ? why : `not run: ${why}`;
   }
   const own = limited.filter((each) => verdictOn(each, system, view.limits[each.index]) === verdict);
