@@ -209,7 +209,9 @@ def test_the_page_opens_on_the_consoles_answer(browser, tmp_path, call, bounds):
     with opened(browser, copy.report(tmp_path / "report.html")) as page:
         for _ in ("on opening", "after going back"):
             assert page.inner_text("#headline") == first_line(result)
-            assert page.inner_text("#claim") == result.guarantee
+            assert page.inner_text("#formal") == result.guarantee
+            assert page.inner_text("#claim").startswith("With probability at least 95%")
+            assert page.inner_text("#claim") in repr(result).replace("\n", " ")
             assert page.inner_text("#status") == "Certified at 95% confidence"
             assert limits_on(page, study) == limits_of(result)
             feasible, _, infeasible = counts_in_python(copy, limits_of(result))

@@ -82,7 +82,7 @@ def test_close_calls_are_worded_as_on_the_console(browser, tmp_path):
     )
     is_met = study.check({"y": 0}).decisions["y"][:, 0] == 1
     table = study.intervals()
-    is_close = close_calls.spans(table.low, table.high, 0)
+    is_close = close_calls.are_close(study.constraints[0], is_met, table.low, table.high, 0)
     assert len({*zip(is_met, is_close, strict=True)}) == 4
     with opened(browser, study.report(tmp_path / "r.html")) as page:
         header, *rows = rows_of(page, "systems")

@@ -67,6 +67,8 @@ class LastAnswer:
     #: After `best`, the kernel's systems still in the running, the likeliest first.
     contenders: Sequence[int] = ()
     guarantee: str = ""
+    #: The guarantee in plain sentences.
+    assurance: str = ""
     #: Those that bear on it, without their remedies.
     doubts: Sequence[str] = ()
     #: What has happened since the call, in sentences.
@@ -191,9 +193,10 @@ def _answer(ledger: Ledger, step: Step) -> LastAnswer:
         excluded=tuple(ledger.excluded),
     )
     result = _RESULTS[step.call](ledger, request, context, outcome)
-    # The indented lines list the first few contenders, which the report draws instead.
-    is_drawn = outcome.contenders or isinstance(result, Estimate)
-    lines = [line for line in result._answer() if not (is_drawn and line[:1] == " ")]
+    lines = result._answer()
+    if isinstance(result, Choice | Estimate):
+        # The report draws what the indented lines list, and has its own heading for it.
+        lines[1:] = [line for line in lines[1:] if line[:1] != " " and line[-1:] != ":"]
     return LastAnswer(
         [line.strip() for line in lines],
         scope,
@@ -204,6 +207,7 @@ def _answer(ledger: Ledger, step: Step) -> LastAnswer:
         choice=result.index if isinstance(result, Choice) else None,
         contenders=outcome.contenders,
         guarantee=result.guarantee,
+        assurance=" ".join(result._assurance()),
         doubts=doubts,
         ledger=ledger,
         request=request,

@@ -18,9 +18,8 @@ function showComparison() {
     const [low, high] = extent([-tolerance, tolerance, ...rows.flatMap((row) => [...row.numbers.slice(0, 3)])]);
     // Both sides of zero keep room for their word.
     const at = spanning([Math.min(low, -high / 3), Math.max(high, -low / 3)]);
-    const line = ({ system, verdict, numbers }) => {
+    const line = ({ system, verdict, words, numbers }) => {
       const isSlight = verdict !== "same" && verdict !== "open" && Math.max(-numbers[0], numbers[2]) < tolerance;
-      const words = { same: tolerance ? `the same within ${withUnit(constraint, plain(tolerance))}` : "the same", open: "undecided" }[verdict] ?? verdict;
       return element("tr", {},
         element("th", { scope: "row" }, shortNameOf(system)),
         element("td", { className: "value" }, ...differenceNodes(constraint, numbers)),

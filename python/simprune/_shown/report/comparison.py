@@ -20,7 +20,12 @@ def contents(ledger: Ledger, answer: LastAnswer) -> dict[str, Any]:
     def row(each: Contrast) -> dict[str, Any]:
         percent = result._levels[each.constraint].percentages(each)[0]
         numbers = packed([each.low, each.difference, each.high, percent])
-        return {"system": each.system, "verdict": each.verdict, "numbers": numbers}
+        return {
+            "system": each.system,
+            "verdict": each.verdict,
+            "words": result._verdict(each),
+            "numbers": numbers,
+        }
 
     measures = [
         {

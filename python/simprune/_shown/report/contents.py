@@ -65,7 +65,7 @@ def _contents(engine: Engine) -> dict[str, Any]:
         "spread": single_runs.spread(engine, chosen),
         "toSave": single_runs.to_save(engine),
         "constraints": [_constraint(each, ledger, verdicts) for each in settings.constraints],
-        "labels": [wording.name(systems, index) for index in range(len(systems))],
+        "labels": [*map(systems.name, range(len(systems)))],
         "parameters": parameters,
         "firstStage": settings.first_stage,
         "isSpace": settings.space is not None,
@@ -75,7 +75,9 @@ def _contents(engine: Engine) -> dict[str, Any]:
         "replications": ledger.kernel.counts().tolist(),
         "doubted": sorted({system for doubt in doubts for system in doubt.systems.tolist()}),
         "doubts": [doubt.sentence() for doubt in doubts],
-        "guarantee": f"{wording.every_decision(settings)} {assumptions}",
+        "guarantee": wording.every_decision(settings),
+        "formal": (compared if compared and is_comparison_first else answer).guarantee
+        or assumptions,
         "confidence": f"{amount(100 * (1 - settings.alpha))}%",
         "overview": f"{counted(len(systems), 'plan' if settings.space else 'system')}{tried}, "
         f"{counted(ledger.kernel.total, 'run')}",
@@ -127,7 +129,7 @@ def _card(answer: LastAnswer) -> dict[str, Any]:
         "lines": answer.lines,
         "isComplete": answer.is_complete,
         "isReopened": answer.is_reopened,
-        "guarantee": answer.guarantee,
+        "assurance": answer.assurance,
         "doubts": answer.doubts,
         "since": answer.since,
     }

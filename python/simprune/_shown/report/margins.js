@@ -1,20 +1,19 @@
 // Where there are too many limits for a column each: one system against them all, a row each.
 
 const margins = (() => {
-  const REACH = 12;
-
   function draw(view) {
     const [system] = view.rivals, shown = isWide && system !== undefined ? tightestFirst(system, view.limits) : [];
     byId("margins-section").hidden = !shown.length;
     if (!shown.length) return;
-    // The limits line up, and a tolerance is as wide in every row.
+    // The limits line up, and every row is on one scale, in shares of its limit.
     const inUnits = (each, value) => (value - view.limits[each.index]) / unitOf(each, view.limits[each.index]);
-    const ends = extent([-1, 1, ...shown.flatMap((each) => intervalOf(each, system).map((value) => inUnits(each, value)))]);
-    const middle = Math.abs(inUnits(shown[shown.length >> 1], shown[shown.length >> 1].mean[system]));
-    const reach = Math.max(REACH, 2 * middle || 0), share = spanning([Math.max(ends[0], -reach), Math.min(ends[1], reach)]);
+    const widest = Math.max(...shown.map((each) => inUnits(each, view.limits[each.index] + each.tolerance)));
+    const ends = extent([-widest, widest, ...shown.flatMap((each) => intervalOf(each, system).map((value) => inUnits(each, value)))]);
+    const middle = shown[shown.length >> 1], reach = Math.max(12 * widest, 2 * Math.abs(inUnits(middle, middle.mean[system])) || 0) || 1;
+    const share = spanning([Math.max(ends[0], -reach), Math.min(ends[1], reach)]);
     const row = (each) => {
       const limit = view.limits[each.index], verdict = verdictOn(each, system, limit);
-      const words = verdict === OPEN ? "undecided" : verdictInWords(verdict === FEASIBLE, isClose(each, system, limit));
+      const words = verdict === OPEN ? "not decided yet" : verdictInWords(verdict === FEASIBLE, isClose(each, system, limit));
       return element("tr", {},
         element("th", { scope: "row" }, each.name, " ", element("small", {}, limitInWords(each, limit))),
         element("td", { className: "value" }, ...estimateNodes(each, system, true)),

@@ -20,7 +20,8 @@ function goTo(view) {
 
 // The answer and the comparison each have a card, whose ids begin with `prefix`.
 function showCard(prefix, card, hasDetails = true) {
-  const [headline, ...details] = card.lines, isAnswered = card.isComplete && data.inScope.includes(1);
+  const briefly = (line) => (hasLongPlans && data.search?.plan.length ? line.replace(nameOf(data.search.leader), "the plan below") : line);
+  const [headline, ...details] = card.lines.map(briefly), isAnswered = card.isComplete && data.inScope.includes(1);
   const status = card.isReopened ? "Reopened: not certified"
     : !isAnswered ? "No certified answer yet"
     : card.doubts.length ? "Answer in doubt"
@@ -28,9 +29,10 @@ function showCard(prefix, card, hasDetails = true) {
   say(`${prefix}status`, status);
   byId(`${prefix}answer`).classList.toggle("unsure", !isAnswered || card.doubts.length > 0);
   say(`${prefix}headline`, headline);
+  byId(`${prefix}headline`).classList.toggle("lengthy", headline.length > 160);
   list(byId(`${prefix}details`), hasDetails ? details : []);
   say(`${prefix}since`, card.since);
-  say(`${prefix}claim`, card.guarantee);
+  say(`${prefix}claim`, card.assurance);
   list(byId(`${prefix}answer-doubts`), card.doubts);
 }
 
@@ -132,7 +134,7 @@ function update() {
 const leftOut = data.inScope.filter((isIn) => !isIn).length;
 byId("pruned-choice").hidden = !leftOut;
 byId("pruned-choice").lastElementChild.textContent = `Include ${counted(leftOut, "pruned system")}`;
-["overview", "guarantee", "method", "confidence"].forEach((id) => say(id, data[id]));
+["overview", "guarantee", "formal", "method", "confidence"].forEach((id) => say(id, data[id]));
 for (const node of document.querySelectorAll(".with-objective")) node.hidden = !objective;
 list(byId("doubts"), data.doubts);
 byId("sliders").append(...sliders.map((each) => each.node));

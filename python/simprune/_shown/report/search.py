@@ -1,15 +1,16 @@
 """The report's data on a search of a Space: the plan, the plans beside it, and how it went."""
 
 import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 from simprune._asked.known_values import known_value
 from simprune._asked.requests import Best
 from simprune._asked.space import Space
+from simprune._asked.systems import Levels
 from simprune._errors import InvalidValueError
 from simprune._shown.last_answer import LastAnswer
-from simprune._shown.neighbours import Faults, Neighbour
-from simprune._shown.results.search_of_space import PlanChoice
+from simprune._shown.results.search_of_space import Faults, PlanChoice
 from simprune._state import courses
 from simprune._state.ledger import Ledger
 
@@ -24,7 +25,6 @@ def contents(answer: LastAnswer) -> dict[str, Any] | None:
     assert ledger is not None
     space = ledger.settings.space
     assert space is not None
-    near = () if choice.index is None else Faults(ledger, request).neighbours(choice.index)
     levels = () if choice.leader is None else (ledger.systems.levels or ())[choice.leader]
     return {
         "leader": choice.leader,
@@ -32,7 +32,7 @@ def contents(answer: LastAnswer) -> dict[str, Any] | None:
             _axis(space, name, level) for name, level in zip(space.axes, levels, strict=False)
         ],
         "bound": packed([] if choice.bound is None else [choice.bound]),
-        "steps": [_step(ledger, space, request, each) for each in near],
+        "steps": [] if choice.index is None else [*_steps(ledger, space, request, choice.index)],
         "course": [
             {"replications": runs, "best": best, "isFeasible": is_feasible, "bound": bound}
             for runs, best, is_feasible, bound in courses.points(ledger, request)
@@ -51,26 +51,29 @@ def _axis(space: Space, name: str, level: int) -> dict[str, Any]:
     }
 
 
-def _step(ledger: Ledger, space: Space, request: Best, step: Neighbour) -> dict[str, Any]:
-    def known(name: str) -> float | None:
-        constraint = ledger.settings.constraint(name)
+def _steps(ledger: Ledger, space: Space, request: Best, choice: int) -> Iterator[dict[str, Any]]:
+    faults, settings, tried = Faults(ledger, request), ledger.settings, ledger.systems.levels or ()
+
+    def known(name: str, plan: Levels) -> float | None:
         with contextlib.suppress(InvalidValueError):
-            if constraint.known is not None:
-                return known_value(constraint, space._plan(step.plan))
+            if name not in settings.output_names:
+                return known_value(settings.constraint(name), space._plan(plan))
         return None
 
-    return {
-        "axis": step.axis,
-        "value": str(step.value),
-        "objective": known(request.objective),
-        "isSetAside": step.is_set_aside,
-        "missed": [
-            {
-                "constraint": ledger.settings.position(name),
-                "value": known(name),
-                "shownBy": other,
-                "isOwn": other is None or (ledger.systems.levels or ())[other] == step.plan,
-            }
-            for name, other in step.missed.items()
-        ],
-    }
+    def miss(name: str, plan: Levels) -> dict[str, Any]:
+        other = faults.shown_by(plan, name) if name in settings.output_names else None
+        return {
+            "constraint": settings.position(name),
+            "value": known(name, plan),
+            "shownBy": other,
+            "isOwn": other is None or tried[other] == plan,
+        }
+
+    for axis, value, plan in faults.steps_from(choice):
+        yield {
+            "axis": axis,
+            "value": str(value),
+            "objective": known(request.objective, plan),
+            "isSetAside": plan in tried and not ledger.active[tried.index(plan)],
+            "missed": [miss(name, plan) for name in faults.missed(plan)],
+        }

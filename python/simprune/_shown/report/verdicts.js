@@ -6,8 +6,12 @@ function verdictOn(constraint, system, limit) {
   return constraint.sign * limit >= constraint.feasibleFrom[system] ? FEASIBLE : OPEN;
 }
 
-// As `spans` in close_calls.py.
-const isClose = (constraint, system, limit) => constraint.low[system] < limit && limit < constraint.high[system];
+// As `are_close` in close_calls.py: the interval reaches the side of the limit that the verdict denies.
+function isClose(constraint, system, limit) {
+  const verdict = verdictOn(constraint, system, limit);
+  if (constraint.isKnown || verdict === OPEN) return false;
+  return (verdict === FEASIBLE) === constraint.sign > 0 ? constraint.high[system] > limit : constraint.low[system] < limit;
+}
 
 // The limits on which a system's verdict could have gone the other way. One clear miss leaves none.
 function closeCallsOf(system, view) {
@@ -17,11 +21,12 @@ function closeCallsOf(system, view) {
   return verdict === FEASIBLE || close.length === deciding.length ? close : [];
 }
 
-// A known value has no tolerance to be measured in.
-const unitOf = (constraint, limit) => constraint.tolerance || Math.abs(limit) / 100 || 1;
+// As `excess` in misses.py.
+const unitOf = (constraint, limit) => Math.max(Math.abs(limit), constraint.tolerance) || 1;
+const excessOf = (constraint, system, limit) => (constraint.sign * (constraint.mean[system] - limit)) / unitOf(constraint, limit);
 
 function tightestFirst(system, limits) {
-  const room = (each) => orLast((each.sign * (limits[each.index] - each.mean[system])) / unitOf(each, limits[each.index]));
+  const room = (each) => orLast(-excessOf(each, system, limits[each.index]));
   return limitedBy(limits).filter((each) => Number.isFinite(limits[each.index])).sort((a, b) => room(a) - room(b) || 0);
 }
 
@@ -37,10 +42,10 @@ function viewAt(limits, withPruned) {
   // As `worst_excess` in misses.py.
   const excess = new Float64Array(everyone.length).fill(-Infinity);
   for (const constraint of limitedBy(limits)) {
-    const limit = limits[constraint.index], scale = Math.max(Math.abs(limit), constraint.tolerance) || 1;
+    const limit = limits[constraint.index];
     for (const i of everyone) {
       verdicts[i] = Math.max(verdicts[i], verdictOn(constraint, i, limit));
-      const own = (constraint.sign * (constraint.mean[i] - limit)) / scale;
+      const own = excessOf(constraint, i, limit);
       if (own > excess[i]) excess[i] = own;
     }
   }

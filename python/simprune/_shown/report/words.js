@@ -13,7 +13,7 @@ const NOUN = data.isSpace ? "plan" : "system";
 const nameOf = (system) => data.labels[system];
 
 // A plan of many parts is told by how it differs from the one that the page gives whole.
-const hasLongPlans = data.isSpace && data.parameters.length > 6;
+const hasLongPlans = data.isSpace && data.parameters.length > 8;
 function shortNameOf(system) {
   const leader = data.search?.leader ?? null;
   if (!hasLongPlans || leader === null) return nameOf(system);

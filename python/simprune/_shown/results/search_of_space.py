@@ -55,7 +55,7 @@ class PlanChoice(Choice):
         if outcome.has_overflowed:
             context = dataclasses.replace(context, advice=_OUT_OF_MEMORY)
         choice, counts = super()._of(ledger, request, context, outcome), ledger.kernel.counts()
-        faults = _Faults(ledger, request)
+        faults = Faults(ledger, request)
         steps = [] if choice.index is None else [*faults.of_steps_from(choice.index)]
         if choice._misses is not None:
             # Most plans that were tried miss a limit by another plan's runs.
@@ -138,7 +138,7 @@ def _many(count: int) -> str:
     return f"{count:,}" if count < 10**12 else f"{Decimal(count):.1e}".replace("e+", " x 10^")
 
 
-class _Faults:
+class Faults:
     """The limits that any plan is known to miss, by its own runs or by a cut."""
 
     def __init__(self, ledger: Ledger, request: Best) -> None:
@@ -152,15 +152,24 @@ class _Faults:
         self._clear = {name: each & ~card.are_close[name] for name, each in self._misses.items()}
 
     def of_steps_from(self, choice: int) -> Iterator[tuple[str, str, str]]:
-        """For each plan next to the choice that would have a better objective."""
+        for name, value, plan in self.steps_from(choice):
+            yield f"{name}={value}", *self._fault(plan)
+
+    def steps_from(self, choice: int) -> Iterator[tuple[str, object, Levels]]:
+        """Each plan next to the choice with a better objective, after the axis and its value."""
         start = self.plans[choice].tolist()
         ways = {trends.IMPROVES: 1, trends.WORSENS: -1}
         own = trends.trends(self._objective, self._space)
         for axis, (name, values) in enumerate(self._space.axes.items()):
             level = start[axis] + ways.get(own[axis], 0)
             if level != start[axis] and 0 <= level < len(values):
-                plan = (*start[:axis], level, *start[axis + 1 :])
-                yield f"{name}={values[level]}", *self._fault(plan)
+                yield name, values[level], (*start[:axis], level, *start[axis + 1 :])
+
+    def shown_by(self, plan: Levels, name: str) -> int:
+        """The nearest plan whose runs show that this one misses a limit, clearly if any do."""
+        showing = self._showing(plan, name, self._misses)
+        distances = np.abs(self.plans[showing] - plan).sum(axis=1)
+        return int(showing[np.lexsort((distances, ~self._clear[name][showing]))[0]])
 
     def missed(self, plan: Levels) -> tuple[str, ...]:
         limits = self._request.limits
@@ -208,11 +217,12 @@ class _Faults:
         if constraint.known is not None:
             excess = known_value(constraint, self._space._plan(plan)) - limit
             return constraint._mirrored(excess) > 1e-14 * abs(limit)
-        own, corners = (
-            np.array(trends.trends(constraint, self._space)),
-            self.plans[misses[name]],
-        )
+        return bool(len(self._showing(plan, name, misses)))
+
+    def _showing(self, plan: Levels, name: str, misses: Mapping[str, Bools]) -> Ints:
+        own = np.array(trends.trends(self._ledger.settings.constraint(name), self._space))
+        corners = self.plans[misses[name]]
         may_be_lower = np.isin(own, [trends.IMPROVES, trends.NO_EFFECT])
         may_be_higher = np.isin(own, [trends.WORSENS, trends.NO_EFFECT])
         holds = ((plan >= corners) | may_be_lower) & ((plan <= corners) | may_be_higher)
-        return bool(holds.all(axis=1).any())
+        return np.flatnonzero(misses[name])[holds.all(axis=1)]
