@@ -162,9 +162,10 @@ def call_centre(systems=ROSTERS, bounds="adaptive"):
     return sp.Study(centre, systems=systems, constraints=constraints, bounds=bounds, seed=1)
 
 
-def in_space(**options):
-    space = sp.Space(**dict.fromkeys(HOURS, range(1, 10)))
-    return call_centre(space).best("agent_hours", LIMITS, **options)
+def in_space(earlier=0, **options):
+    study = call_centre(sp.Space(**dict.fromkeys(HOURS, range(1, 10))))
+    study.best("agent_hours", LIMITS, max_replications=earlier)
+    return study.best("agent_hours", LIMITS, **options)
 
 
 def words_outside_tables(result):
@@ -183,6 +184,7 @@ MANY = {
     "space": in_space,
     "gap": lambda: in_space(gap=0.05),
     "incomplete space": lambda: in_space(max_replications=300),
+    "resumed space": lambda: in_space(300, max_replications=300),
     "check": lambda: call_centre().check({name: [0.8, 0.85] for name in LIMITS}),
     "tighten": lambda: call_centre().tighten({name: [q, 0.99] for name, q in UNEVEN.items()}),
     "frontier": lambda: call_centre().frontier({name: [q] for name, q in UNEVEN.items()}),
@@ -357,7 +359,7 @@ def test_a_plot_marks_the_close_calls():
     study = ward()
     study.check({"wait": 5})
     rows = {
-        line.get_label(): list(line.get_ydata())
+        " ".join(line.get_label().split()): list(line.get_ydata())
         for line in sp.plot.intervals(study, systems=range(4)).lines
     }
     assert (rows["misses a limit"], rows["too close to call, counted as missed"]) == ([0], [1])

@@ -38,8 +38,8 @@ _STYLES = {
     "open": ("not decided", VERMILION, "D"),
     "beaten": ("cannot win", GREY, "s"),
     "infeasible": ("misses a limit", GREY, "x"),
-    "narrowly met": (close_calls.verdict(True, True), BLUE, "o"),
-    "narrowly missed": (close_calls.verdict(False, True), GREY, "X"),
+    "narrowly met": (close_calls.verdict(True, True).replace(", ", ",\n"), BLUE, "o"),
+    "narrowly missed": (close_calls.verdict(False, True).replace(", ", ",\n"), GREY, "X"),
 }
 
 
@@ -83,7 +83,7 @@ def intervals(
     has_close = bool((groups["narrowly met"] | groups["narrowly missed"]).any())
     is_new, ax, rows = ax is None, axes_or_new(ax), np.arange(len(shown))
     if is_new:
-        ax.figure.figure.set_figheight(max(3.0, 1.6 + 0.27 * len(shown)) + 0.6 * has_close)
+        ax.figure.figure.set_figheight(max(3.0, 1.6 + 0.27 * len(shown)) + 0.8 * has_close)
     limit = answer.limits.get(name, np.nan)
     seen = np.concatenate([mean, low, high, [limit]])
     seen = seen[np.isfinite(seen)]
@@ -106,13 +106,11 @@ def intervals(
     title = title if drawn.known is None else "Known values"
     title += f", {len(shown):,} of {counted(count, 'system')}" * (len(shown) < count)
     title += " (in doubt)" * bool(standings.in_doubt[shown].any())
-    # The last rows are left free for the legend.
-    bottom = len(shown) + (max(2.2, 0.2 * len(shown)) if has_close else 0.7)
-    ax.set(xlim=edges, ylim=(bottom, -0.7), xlabel=axis_title(drawn), title=title)
+    ax.set(xlim=edges, ylim=(len(shown) - 0.3, -0.7), xlabel=axis_title(drawn), title=title)
     ax.set_ylabel("system")
     plain_numbers(ax.xaxis)
     if answer.limits:
-        ax.legend(
+        legend = ax.legend(
             loc="lower center",
             ncols=2 if has_close else 5,
             fontsize="small",
@@ -121,6 +119,9 @@ def intervals(
             handlelength=1,
             handletextpad=0.4,
         )
+        # Room is made for it below the last row.
+        share = min(0.6, legend.get_window_extent().height / ax.get_window_extent().height)
+        ax.set_ylim((len(shown) + 0.4) / (1 - share) - 0.5, -0.7)
     return ax
 
 

@@ -100,9 +100,10 @@ class PlanChoice(Choice):
         return [card.table(self._context.settings, [""])] if is_shown else []
 
     def _cost(self) -> str:
-        """The findings say it already if this call took all runs."""
-        is_said = self.replications == self._effort[1] and not self._context.source
-        return "" if is_said else super()._cost()
+        """The findings count the search's runs, which will do for a long interim answer."""
+        is_long = self._scorecard().is_wide and not self.complete
+        is_needless = is_long or self.replications == self._effort[1]
+        return "" if is_needless and not self._context.source else super()._cost()
 
     def _findings(self) -> list[Part]:
         lines, (plans, runs) = super()._findings(), self._effort
