@@ -16,7 +16,7 @@ from simprune._words import counted, spanned
 from . import wording
 from .base import Result
 from .basis import Basis
-from .intervals import Intervals as Intervals
+from .intervals import Intervals as Intervals  # Old pickles look for it here.
 from .layout import Part
 from .scorecard import Scorecard
 

@@ -153,10 +153,6 @@ def better(constraint: Constraint) -> str:
     return "lower" if isinstance(constraint, AtMost) else "higher"
 
 
-def name(systems: Systems, index: int) -> str:
-    return systems.name(index)
-
-
 def named(systems: Systems, indices: Ints, most: int, *, briefly: bool = False) -> str:
     """`briefly` only counts them if their names are long."""
     names = [*map(systems.name, indices[:most].tolist())]
