@@ -1,6 +1,7 @@
 //! The kernel's parts, each per replication. Run with `cargo bench`.
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use simprune::crew::Crew;
 use simprune::design::{ConstraintSettings, Design, Settings};
 use simprune::driver::Driver;
 use simprune::goal::Goal;
@@ -14,7 +15,7 @@ use simprune::simd::Backend;
 use simprune::source::{BLOCK, Block, Source};
 use simprune::state::State;
 use std::hint::black_box;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 const STREAMS: Streams = Streams {
     seed: 1,
@@ -67,13 +68,13 @@ fn hardest_pass(
     let mut run = Run::new(goal, &state, None);
     let mut driver = Driver {
         source,
-        threads: 1,
         generated: 0,
     };
-    while driver
-        .advance(&mut state, &mut run, Duration::from_secs(1))
-        .unwrap()
-    {}
+    let deadline = Instant::now() + Duration::from_secs(3600);
+    Crew::during(1, |crew| {
+        driver.advance(&mut state, &mut run, crew, deadline)
+    })
+    .unwrap();
     assert!(run.finished);
     state.total
 }

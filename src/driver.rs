@@ -1,8 +1,9 @@
 //! Advances a run from a native source, on threads, for one slice of time.
 //!
 //! The caller gets control back after each slice, so it can answer signals, save and show
-//! progress. Threads live only within a slice, which keeps the process safe to fork.
+//! progress.
 
+use crate::crew::Crew;
 use crate::design::Design;
 use crate::error::{Error, Result};
 use crate::feed::{Feeder, Subject};
@@ -16,31 +17,28 @@ use std::time::{Duration, Instant};
 
 /// The least replications a system may take in a sweep, per replication in the source's block.
 const STRIDE_IN_BLOCKS: u64 = 32;
-/// A sweep runs on the calling thread for this long first: many end before a thread could start.
-/// A block cannot be cut short, so that is done only while blocks take less time than this.
+/// A crew's first thread works alone for this long: many calls end before another could start.
+/// A block cannot be cut short, so that is done only if blocks are known to be quick.
 const SOLO: Duration = Duration::from_micros(100);
 
 pub struct Driver<'a> {
     pub source: &'a dyn Source,
-    pub threads: usize,
     /// Replications produced so far, those past a stopping stage included.
     pub generated: u64,
 }
 
-/// What a sweep took, over all threads.
-#[derive(Default)]
-struct Effort {
-    time: Duration,
-    blocks: u64,
-}
-
 impl Driver<'_> {
     /// Returns whether work remains that the budget and the source allow.
-    pub fn advance(&mut self, state: &mut State, run: &mut Run, slice: Duration) -> Result<bool> {
-        let (deadline, mut feeder) = (Instant::now() + slice, Feeder::new(&state.design));
-        let mut are_quick = self.source.pace().is_known_to_be_quick();
+    pub fn advance(
+        &mut self,
+        state: &mut State,
+        run: &mut Run,
+        crew: &mut Crew,
+        deadline: Instant,
+    ) -> Result<bool> {
+        let mut feeder = Feeder::new(&state.design);
         while Self::plan(self.source, state, run)? {
-            are_quick = self.work(state, run, &mut feeder, deadline, are_quick)?;
+            self.work(state, run, crew, &mut feeder, deadline)?;
             if Instant::now() >= deadline {
                 return Ok(true);
             }
@@ -55,47 +53,35 @@ impl Driver<'_> {
             || run.plan_sweep(state, stride, |system| source.available(system))?)
     }
 
-    /// As `advance`, but goes no further than the sweep that is under way.
-    pub fn finish_sweep(
+    /// Goes on with the sweep that is under way, and no further.
+    pub fn work(
         &mut self,
         state: &mut State,
         run: &mut Run,
-        slice: Duration,
-    ) -> Result<()> {
-        let (deadline, mut feeder) = (Instant::now() + slice, Feeder::new(&state.design));
-        let are_quick = self.source.pace().is_known_to_be_quick();
-        self.work(state, run, &mut feeder, deadline, are_quick)
-            .map(drop)
-    }
-
-    /// Goes on with the sweep, and returns whether its blocks were quick.
-    fn work(
-        &mut self,
-        state: &mut State,
-        run: &mut Run,
+        crew: &mut Crew,
         feeder: &mut Feeder,
         deadline: Instant,
-        blocks_are_quick: bool,
-    ) -> Result<bool> {
-        let mut effort = Effort::default();
-        if self.threads > 1 && blocks_are_quick {
-            let soon = deadline.min(Instant::now() + SOLO);
-            self.sweep(state, run, feeder, 1, soon, &mut effort)?;
+    ) -> Result<()> {
+        let (soon, is_quick) = (
+            crew.formed + SOLO,
+            self.source.pace().is_known_to_be_quick(),
+        );
+        if crew.threads() > 1 && is_quick && Instant::now() < soon {
+            let soon = soon.min(deadline);
+            Crew::during(1, |alone| self.sweep(state, run, alone, feeder, soon))?;
         }
-        let threads = self.threads.min(run.round.tasks.len() - run.cursor);
-        self.sweep(state, run, feeder, threads, deadline, &mut effort)?;
-        Ok(effort.time < SOLO.mul_f64(effort.blocks as f64))
+        self.sweep(state, run, crew, feeder, deadline)
     }
 
     fn sweep(
         &mut self,
         state: &mut State,
         run: &mut Run,
+        crew: &mut Crew,
         feeder: &mut Feeder,
-        threads: usize,
         deadline: Instant,
-        effort: &mut Effort,
     ) -> Result<()> {
+        let threads = crew.threads().min(run.round.tasks.len() - run.cursor);
         let sweep = Sweep {
             design: &state.design,
             rules: &run.round.rules,
@@ -112,19 +98,12 @@ impl Driver<'_> {
                 },
                 resume_at: run.round.tasks.len(),
                 error: None,
-                effort,
                 generated: 0,
                 consumed: 0,
             }),
         };
-        std::thread::scope(|scope| {
-            for _ in 1..threads {
-                // If the system refuses a thread, the others do its share.
-                let _ = std::thread::Builder::new()
-                    .spawn_scoped(scope, || sweep.work(&mut Feeder::new(sweep.design)));
-            }
-            sweep.work(feeder);
-        });
+        let help = || sweep.work(&mut Feeder::new(sweep.design));
+        crew.share(threads.saturating_sub(1), &help, || sweep.work(feeder));
         let shared = sweep
             .shared
             .into_inner()
@@ -168,7 +147,6 @@ struct Shared<'a> {
     resume_at: usize,
     /// The error of the earliest task that had one.
     error: Option<(usize, Error)>,
-    effort: &'a mut Effort,
     generated: u64,
     consumed: u64,
 }
@@ -198,12 +176,9 @@ impl<'a> Sweep<'a> {
     }
 
     fn work(&self, feeder: &mut Feeder) {
-        let began = Instant::now();
         let stopped =
             std::iter::from_fn(|| self.claim()).find_map(|claim| self.finish(claim, feeder).err());
-        let (time, mut shared) = (began.elapsed(), self.lock());
-        shared.effort.time += time;
-        shared.effort.blocks += std::mem::take(&mut feeder.blocks);
+        let mut shared = self.lock();
         shared.generated += std::mem::take(&mut feeder.generated);
         shared.consumed += std::mem::take(&mut feeder.consumed);
         if let Some((index, error)) = stopped {

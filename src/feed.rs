@@ -30,7 +30,6 @@ pub struct Feeder {
     system: usize,
     pub witness: Witness,
     since_clock_check: u64,
-    pub blocks: u64,
     pub generated: u64,
     pub consumed: u64,
 }
@@ -46,7 +45,6 @@ impl Feeder {
             system: 0,
             witness: None,
             since_clock_check: 0,
-            blocks: 0,
             generated: 0,
             consumed: 0,
         }
@@ -88,7 +86,6 @@ impl Feeder {
             }
             let size = block_size(design, count, limit, pace.block);
             source.fill(system, count, size, &mut self.block);
-            self.blocks += 1;
             self.generated += size as u64;
             self.since_clock_check += size as u64;
 

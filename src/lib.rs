@@ -10,6 +10,7 @@
 #[cfg(feature = "python")]
 mod bindings;
 pub mod bounds;
+pub mod crew;
 pub mod design;
 pub mod driver;
 pub mod error;

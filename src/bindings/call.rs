@@ -7,6 +7,7 @@ use super::outcome::Outcome;
 use super::runs::{Named, Store};
 use super::sources::NativeSource;
 use super::space::unless_raised;
+use crate::crew::Crew;
 use crate::error::{Result, require};
 use crate::feed::Feeder;
 use crate::goal::Goal;
@@ -94,10 +95,11 @@ impl Call {
                     source,
                     model,
                     store,
-                    threads: threads.max(1),
                     generated: 0,
                 };
-                let outcome = py.detach(|| drawing.advance(state, run, slice));
+                let outcome = py.detach(|| {
+                    Crew::during(threads, |crew| drawing.advance(state, run, crew, slice))
+                });
                 let unused = drawing.generated - (state.total - before);
                 let discarded = &self.kernel.get().discarded;
                 discarded.fetch_add(unused, Ordering::Relaxed);

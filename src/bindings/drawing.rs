@@ -1,8 +1,10 @@
 //! Advances a run from a native source, and keeps the runs that a study needs again.
 
 use super::runs::Store;
+use crate::crew::Crew;
 use crate::driver::Driver;
 use crate::error::Result;
+use crate::feed::Feeder;
 use crate::models::compiled::Compiled;
 use crate::run::Run;
 use crate::runs::keeping::Keeping;
@@ -15,25 +17,29 @@ pub struct Drawing<'a> {
     /// The source again if it is a compiled model, with the names of all its outputs.
     pub model: Option<(&'a Compiled, &'a [String])>,
     pub store: Option<&'a Store>,
-    pub threads: usize,
     /// Replications produced so far, those past a stopping stage included.
     pub generated: u64,
 }
 
 impl Drawing<'_> {
     /// Returns whether work remains that the budget and the source allow.
-    pub fn advance(&mut self, state: &mut State, run: &mut Run, slice: Duration) -> Result<bool> {
+    pub fn advance(
+        &mut self,
+        state: &mut State,
+        run: &mut Run,
+        crew: &mut Crew,
+        slice: Duration,
+    ) -> Result<bool> {
         let (deadline, is_paired) = (Instant::now() + slice, state.design.is_paired());
         let Some(store) = self.store.filter(|_| is_paired || self.model.is_some()) else {
-            return self.drive(self.source, state, run, slice, false);
+            return self.drive(self.source, state, run, crew, deadline, false);
         };
         // The next round of a paired goal reads the store, so that is brought up to date first.
         while Driver::plan(self.source, state, run)? {
             let store = &mut *store.lock_detached();
             let model = self.model.map(|(model, _)| model);
             let keeping = Keeping::new(self.source, model, &store.runs, store.columns);
-            let left = deadline.saturating_duration_since(Instant::now());
-            let outcome = self.drive(&keeping, state, run, left, is_paired);
+            let outcome = self.drive(&keeping, state, run, crew, deadline, is_paired);
             for made in keeping.into_made() {
                 let (system, start) = (made.system, made.replications.start);
                 let rows = made.before(state.counts[system]);
@@ -54,17 +60,21 @@ impl Drawing<'_> {
         source: &dyn Source,
         state: &mut State,
         run: &mut Run,
-        slice: Duration,
+        crew: &mut Crew,
+        deadline: Instant,
         takes_one_sweep: bool,
     ) -> Result<bool> {
         let mut driver = Driver {
             source,
-            threads: self.threads,
             generated: 0,
         };
-        let outcome = match takes_one_sweep {
-            true => driver.finish_sweep(state, run, slice).map(|()| true),
-            false => driver.advance(state, run, slice),
+        let outcome = if takes_one_sweep {
+            let feeder = &mut Feeder::new(&state.design);
+            driver
+                .work(state, run, crew, feeder, deadline)
+                .map(|()| true)
+        } else {
+            driver.advance(state, run, crew, deadline)
         };
         self.generated += driver.generated;
         outcome
