@@ -95,6 +95,7 @@ fn _kernel(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<sources::NativeSource>()?;
     module.add_function(wrap_pyfunction!(backend_name, module)?)?;
     module.add_function(wrap_pyfunction!(supported_backends, module)?)?;
+    module.add_function(wrap_pyfunction!(sources::totals_after, module)?)?;
     module.add("BACKENDS", NAMES)?;
     module.add("BadObservation", module.py().get_type::<BadObservation>())?;
     module.add(

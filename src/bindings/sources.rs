@@ -22,6 +22,19 @@ enum Kind {
     Recorded(Py<PyArray1<f64>>, Layout),
 }
 
+/// See [`Recorded::totals_after`].
+#[pyfunction]
+pub fn totals_after<'py>(
+    values: PyReadonlyArray1<'py, f64>,
+    offsets: Vec<usize>,
+    row_length: usize,
+    counts: Vec<usize>,
+) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    let layout = Layout::new(offsets, row_length, vec![0])?;
+    let totals = Recorded::new(values.as_slice()?, &layout)?.totals_after(counts.into_iter());
+    Ok(PyArray1::from_vec(values.py(), totals))
+}
+
 #[pyclass(frozen, name = "Source", module = "simprune._kernel")]
 pub struct NativeSource {
     kind: Kind,

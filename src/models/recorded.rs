@@ -46,6 +46,23 @@ impl<'a> Recorded<'a> {
         })?;
         Ok(Self { values, layout })
     }
+
+    /// For each system and column, the total of the rows after the system's count.
+    pub fn totals_after(&self, counts: impl Iterator<Item = usize>) -> Vec<f64> {
+        let (width, mut totals) = (self.layout.row_length, vec![]);
+        // Several rows are added side by side, so that no addition waits for the last.
+        let mut sums = vec![0.0; width * (64 / width).max(1)];
+        for (ends, count) in self.layout.offsets.windows(2).zip(counts) {
+            let rows = &self.values[ends[0] * width..ends[1] * width];
+            sums.fill(0.0);
+            for some in rows[count.saturating_mul(width).min(rows.len())..].chunks(sums.len()) {
+                (sums.iter_mut().zip(some)).for_each(|(sum, value)| *sum += value);
+            }
+            totals
+                .extend((0..width).map(|column| sums[column..].iter().step_by(width).sum::<f64>()));
+        }
+        totals
+    }
 }
 
 impl Source for Recorded<'_> {

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from simprune._kernel import totals_after
 from simprune._state.findings import DataDoubt
 from simprune._state.ledger import Ledger
 from simprune._types import Floats, Ints
@@ -19,11 +20,11 @@ def contradictions(ledger: Ledger, values: Floats, offsets: Ints) -> list[DataDo
     if not len(systems):
         return []
     starts, ends = offsets[systems] + counts[systems], offsets[systems + 1]
-    cuts = np.column_stack([starts, ends]).ravel()
+    totals = totals_after(values.reshape(-1), offsets.tolist(), values.shape[1], counts.tolist())
     level = np.log(2 * len(systems) * len(settings.outputs) / _FALSE_ALARM)
     found: list[DataDoubt] = []
     with np.errstate(all="ignore"):
-        means = np.add.reduceat(values, cuts[cuts < len(values)])[::2] / (ends - starts)[:, None]
+        means = totals.reshape(len(counts), -1)[systems] / (ends - starts)[:, None]
         for column, constraint in enumerate(settings.outputs):
             per = None if constraint.per is None else settings.columns.index(constraint.per)
             unused = means[:, column] / (1 if per is None else means[:, per])

@@ -41,7 +41,7 @@ def start(
         settings = Settings.checked(**options, founders=len(candidates))
     for constraint in settings.constraints:
         constraint._require_fitting_unit()
-    if settings.is_open_ended:
+    if settings.is_open_ended and systems is not None:
         candidates = adding.detached(candidates)
     place = None if path is None else checked_path(path)
     file = StudyFile(place) if place is not None and place.exists() else None
