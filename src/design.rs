@@ -256,7 +256,7 @@ fn constraint(
     )?;
     let bounds = bounds::new(settings, own, backend)?;
     Ok(Constraint {
-        span: start..start + Head::FIELDS.len() + bounds.fields().len(),
+        span: start..start + bounds.size(),
         bounds,
         pair: (settings.paired && !own.known).then(|| PairBounds::new(settings, own, backend)),
         sign: own.sign(),

@@ -288,7 +288,8 @@ fn block_size(design: &Design, count: u64, limit: u64, largest: usize) -> usize 
     let end = if count < design.first_stage() {
         design.first_stage()
     } else {
-        (count + (count / 4).max(largest as u64 / 8) + 1).next_multiple_of(ALIGNMENT)
+        let step = (count / 4).max(largest as u64 / 8);
+        (count + step.saturating_sub(ALIGNMENT / 2) + 1).next_multiple_of(ALIGNMENT)
     };
     let room = count + largest.clamp(1, BLOCK) as u64;
     let aligned = room - room % ALIGNMENT;

@@ -1,7 +1,7 @@
 //! Chooses the backend. Processors and compilers differ, so each backend must give known answers
 //! on this machine before it is used.
 
-use crate::bounds::{self, Head, Stage};
+use crate::bounds::{self, Stage};
 use crate::design::{ConstraintSettings, Settings};
 use crate::error::Result;
 use crate::feed::{first_outside, first_ratio_outside};
@@ -132,7 +132,7 @@ fn cells(backend: Backend, kind: &str, values: &[f64], per: &[f64]) -> Result<Ve
         ..ConstraintSettings::plain(0.1)
     };
     let bounds = bounds::new(&Settings::plain(kind, 1, own), &own, backend)?;
-    let mut cell = vec![0.0; Head::FIELDS.len() + bounds.fields().len()];
+    let mut cell = vec![0.0; bounds.size()];
     bounds.clear(&mut cell);
     let mut history = vec![];
     for (count, part) in (0..).step_by(43).zip(values.chunks(43)) {
@@ -142,7 +142,7 @@ fn cells(backend: Backend, kind: &str, values: &[f64], per: &[f64]) -> Result<Ve
             &per[..per.len().min(part.len())],
         );
         bounds.absorb(&mut cell, at, part, per, Upcoming::NOTHING);
-        history.extend(&cell);
+        bounds.dump(&cell, &mut history);
     }
     Ok(history)
 }

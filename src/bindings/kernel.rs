@@ -122,8 +122,12 @@ impl Kernel {
         require(end <= state.systems(), || {
             format!("there are no {end} systems")
         })?;
-        let cells = (first..end).flat_map(|system| spec.cell(state.cells_of(system)));
-        Ok(PyArray1::from_iter(py, cells.copied()))
+        let mut stored = Vec::with_capacity(end.saturating_sub(first) * spec.bounds.stored_size());
+        for system in first..end {
+            spec.bounds
+                .dump(spec.cell(state.cells_of(system)), &mut stored);
+        }
+        Ok(PyArray1::from_vec(py, stored))
     }
 
     fn load(
@@ -134,7 +138,7 @@ impl Kernel {
         cells: PyReadonlyArray1<f64>,
     ) -> PyResult<()> {
         let (mut state, cells) = (self.state(py), cells.as_slice()?);
-        let size = spec(&state, constraint)?.span.len();
+        let size = spec(&state, constraint)?.bounds.stored_size();
         let end = first.saturating_add(cells.len() / size);
         require(
             cells.len().is_multiple_of(size) && end <= state.systems(),
@@ -142,9 +146,8 @@ impl Kernel {
         )?;
         for (system, stored) in (first..).zip(cells.chunks_exact(size)) {
             let (design, _, cells) = state.parts_mut(system);
-            design.constraints[constraint]
-                .cell_mut(cells)
-                .copy_from_slice(stored);
+            let spec = &design.constraints[constraint];
+            spec.bounds.load(spec.cell_mut(cells), stored);
         }
         Ok(())
     }

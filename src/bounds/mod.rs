@@ -59,8 +59,26 @@ pub struct Stage {
 
 /// Verdicts must never change and intervals never widen: the feeder relies on both.
 pub trait Bounds: std::fmt::Debug + Send + Sync {
-    /// The names of a cell's numbers after its head.
+    /// The names of a cell's numbers after its head, as study files hold them.
     fn fields(&self) -> &'static [&'static str];
+
+    fn stored_size(&self) -> usize {
+        Head::FIELDS.len() + self.fields().len()
+    }
+
+    /// How many numbers a cell takes in memory. A kind that needs fewer than it stores has its own
+    /// `dump` and `load`.
+    fn size(&self) -> usize {
+        self.stored_size()
+    }
+
+    fn dump(&self, cell: &[f64], stored: &mut Vec<f64>) {
+        stored.extend_from_slice(cell);
+    }
+
+    fn load(&self, cell: &mut [f64], stored: &[f64]) {
+        cell.copy_from_slice(stored);
+    }
 
     /// Makes it the cell of no observations.
     fn clear(&self, cell: &mut [f64]);

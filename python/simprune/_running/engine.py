@@ -185,6 +185,8 @@ class Engine:
                 f"{simulator.understood} {self._use_of_runs(request, before, at_hand)}".strip(),
                 tuple(ledger.excluded),
             )
+            # With a million systems, the result's own arrays make the peak of memory.
+            del before, at_hand
             result = present(ledger, request, context, outcome)
         if doubts:
             warn(GuaranteeWarning(diagnostics.summary(doubts)))

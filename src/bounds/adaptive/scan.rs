@@ -107,7 +107,6 @@ impl<const N: usize> Batch<N> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::bounds::Head;
     use crate::bounds::adaptive::{self, Shares};
     use crate::design::{ConstraintSettings, Settings, Tail};
     use crate::rng::{normal, philox};
@@ -161,7 +160,7 @@ mod tests {
                     let (values, per) = (&values[rows.clone()], &per[rows]);
                     bounds.absorb(cell, at, values, per, Upcoming::NOTHING);
                 };
-                let mut scanned = vec![0.0; Head::FIELDS.len() + bounds.fields().len()];
+                let mut scanned = vec![0.0; bounds.size()];
                 bounds.clear(&mut scanned);
                 let (mut stepped, size) = (scanned.clone(), 8 + choices[3] % 300);
                 for start in (0..values.len()).step_by(size) {

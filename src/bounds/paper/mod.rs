@@ -21,13 +21,24 @@ super::cell! {
     /// With `cube`, the [`Moments`].
     square = 0.0,
     cube = 0.0,
-    /// 1 if some observation differed from the first.
-    varied = 0.0,
-    /// 1 if some observation within the window of the moments was neither 0 nor 1.
-    non_binary = 0.0,
+    /// The sum of the flags that are set. Study files give each a number of its own.
+    flags = 0.0,
 }
 
+/// Some observation differed from the first.
+const VARIED: u8 = 1;
+/// Some observation within the window of the moments was neither 0 nor 1.
+const NON_BINARY: u8 = 2;
+
 impl Cell {
+    fn has(&self, flag: u8) -> bool {
+        self.flags as u8 & flag != 0
+    }
+
+    fn set(&mut self, flag: u8) {
+        self.flags = (self.flags as u8 | flag).into();
+    }
+
     fn moments(&self) -> Moments {
         Moments {
             square: self.square,
@@ -119,14 +130,14 @@ impl Paper {
         cell.set_moments(moments);
         self.note_variation(cell, values);
         // y * y == y only for 0 and 1, and unlike a pair of comparisons it does not branch.
-        if cell.non_binary == 0.0 && values.iter().any(|&y| y * y != y) {
-            cell.non_binary = 1.0;
+        if !cell.has(NON_BINARY) && values.iter().any(|&y| y * y != y) {
+            cell.set(NON_BINARY);
         }
     }
 
     fn note_variation(&self, cell: &mut Cell, values: &[f64]) {
-        if cell.varied == 0.0 && values.iter().any(|&y| self.sign * y != cell.head.shift) {
-            cell.varied = 1.0;
+        if !cell.has(VARIED) && values.iter().any(|&y| self.sign * y != cell.head.shift) {
+            cell.set(VARIED);
         }
     }
 
@@ -196,7 +207,23 @@ impl Paper {
 
 impl Bounds for Paper {
     fn fields(&self) -> &'static [&'static str] {
-        Cell::FIELDS
+        &["variance", "square", "cube", "varied", "non_binary"]
+    }
+
+    fn size(&self) -> usize {
+        Head::FIELDS.len() + Cell::FIELDS.len()
+    }
+
+    fn dump(&self, cell: &[f64], stored: &mut Vec<f64>) {
+        stored.extend_from_slice(&cell[..self.size() - 1]);
+        stored.extend([VARIED, NON_BINARY].map(|flag| f64::from(view::<Cell>(cell).has(flag))));
+    }
+
+    fn load(&self, cell: &mut [f64], stored: &[f64]) {
+        let (numbers, flags) = stored.split_at(self.size() - 1);
+        cell[..numbers.len()].copy_from_slice(numbers);
+        let flag = |at: usize, flag: u8| f64::from(if flags[at] != 0.0 { flag } else { 0 });
+        view_mut::<Cell>(cell).flags = flag(0, VARIED) + flag(1, NON_BINARY);
     }
 
     fn clear(&self, cell: &mut [f64]) {
@@ -256,8 +283,8 @@ impl Bounds for Paper {
             "variance" if count < self.n0 => f64::NAN,
             "variance" => cell.variance,
             "skewness" => self.skewness(cell, count),
-            "varied" => cell.varied,
-            "non_binary" => cell.non_binary,
+            "varied" => cell.has(VARIED).into(),
+            "non_binary" => cell.has(NON_BINARY).into(),
             _ => return None,
         })
     }
