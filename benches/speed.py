@@ -247,20 +247,21 @@ def flow_line():
 def recorded():
     data = np.random.default_rng(1).standard_normal((500, 40_000, 2))
     q, eta = EPSILON * np.arange(-99, 100, 2), baselines.eta(500, 2)
+    thresholds = {"a": q, "b": q}
+    # The Numba loop never looks at the rows that it does not need.
+    needed = rf(sp.Recorded(data), thresholds).summary()["replications"].to_numpy()[::2]
+    trimmed = sp.Recorded([rows[:count] for rows, count in zip(data, needed, strict=True)])
     cases = {
-        "ours": lambda: rf(sp.Recorded(data), {"a": q, "b": q}).replications,
+        "ours": lambda: rf(sp.Recorded(data), thresholds).replications,
+        "trimmed": lambda: rf(trimmed, thresholds).replications,
         "numba": lambda: baselines.numba_recorded(data, 0, 500, q, q, EPSILON, EPSILON, eta),
     }
     # On the same data, the baseline must stop where simprune does.
-    assert cases["ours"]() == cases["numba"]()
-    times = medians(cases, rounds=15)
-    faster(
-        "Recorded, two constraints",
-        times["ours"],
-        "Numba loop",
-        times["numba"],
-        by_path(avx512=1.2, avx2=1),
-    )
+    assert cases["ours"]() == cases["trimmed"]() == cases["numba"]()
+    times, target = medians(cases, rounds=15), by_path(avx512=1.2, avx2=1)
+    spare = f"{1 - needed.sum() / data[..., 0].size:.0%} of the rows"
+    for case, rows in (("ours", spare), ("trimmed", "no row")):
+        faster(f"Recorded, {rows} unused", times[case], "Numba loop", times["numba"], target)
 
 
 def support():
