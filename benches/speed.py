@@ -249,7 +249,7 @@ def recorded():
     q, eta = EPSILON * np.arange(-99, 100, 2), baselines.eta(500, 2)
     thresholds = {"a": q, "b": q}
     # The Numba loop never looks at the rows that it does not need.
-    needed = rf(sp.Recorded(data), thresholds).summary()["replications"].to_numpy()[::2]
+    needed = rf(sp.Recorded(data), thresholds).summary()["r"].to_numpy()[::2]
     trimmed = sp.Recorded([rows[:count] for rows, count in zip(data, needed, strict=True)])
     cases = {
         "ours": lambda: rf(sp.Recorded(data), thresholds).replications,
