@@ -56,7 +56,7 @@ def test_the_answer_explains_itself():
     text = str(choice)
     steps = text.partition("One step lower in cost:\n")[2].splitlines()[:2]
     assert [step.split()[0] for step in steps] == ["nurses=3", "rooms=5"]
-    assert all(" miss" in step and step.endswith("at most 7.7") for step in steps)
+    assert all(" miss" in step and " wait " in step for step in steps)
     tried = len(study.systems)
     assert f"other 95 plans were ruled out by {study.replications} replications of {tried}" in text
     assert "It assumes that wait never gets worse with a rise in any parameter." in choice.guarantee

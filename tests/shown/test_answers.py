@@ -137,6 +137,29 @@ def test_a_step_in_a_space_is_clear_or_close(below, said):
     assert f"One step lower in cost:\n  {said}" in repr(study.best("cost", {"wait": 5}))
 
 
+@pytest.mark.parametrize(("kind", "sign"), [(sp.AtMost, 1), (sp.AtLeast, -1)])
+def test_a_close_step_that_another_plan_ruled_out_shows_its_best_case(kind, sign):
+    def wait(plan):
+        return sum(
+            20 * (load / plan[name]) ** 4 for name, load in zip("abc", (2.6, 1.7, 5.2), strict=True)
+        )
+
+    study = sp.Study(
+        lambda plan, rng: sign * wait(plan) * rng.gamma(9, 1 / 9),
+        systems=sp.Space(**dict.fromkeys("abc", range(1, 21))),
+        constraints=[
+            kind("wait", 0.5, improves_with=True, unit="min"),
+            sp.AtMost("cost", known={"a": 3, "b": 8, "c": 9}),
+        ],
+        seed=1,
+    )
+    choice = study.best("cost", {"wait": sign * 15})
+    steps = re.findall(r"(\w)=(\d+) is too close.*wait is (\S+) min at best", repr(choice))
+    assert steps
+    for axis, value, hope in steps:
+        assert 14.5 <= sign * float(hope) <= min(15, wait(choice.system | {axis: int(value)}))
+
+
 def test_a_difference_that_is_narrow_enough_may_be_too_close_to_call():
     result = ward([5.0, 5.0]).compare(0, ["wait"], within=1)
     assert (result.complete, result.to_frame()["verdict"].tolist()) == (True, ["open"])

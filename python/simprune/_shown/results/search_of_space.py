@@ -1,6 +1,7 @@
 """The result of `Study.best` on a Space, which says why no other plan is better."""
 
 import dataclasses
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -18,7 +19,7 @@ from simprune._shown import close_calls
 from simprune._state.ledger import Ledger
 from simprune._state.verdicts import INFEASIBLE, OPEN
 from simprune._types import Bools, Ints
-from simprune._words import counted, shortlist
+from simprune._words import counted, shortlist, with_unit
 
 from . import wording
 from .choice import Choice
@@ -198,7 +199,10 @@ class Faults:
             return f"misses {shortlist(limits)}", "misses a limit"
         if missed:
             kind = close_calls.verdict(False, True)
-            return f"is {kind}: {shortlist([self._against(name, own) for name in missed])}", kind
+            return (
+                f"is {kind}: {shortlist([self._against(name, plan, own) for name in missed])}",
+                kind,
+            )
         is_active = self._ledger.active[own].all()
         kind = "would gain too little to matter" if is_active else "was set aside"
         return kind, kind
@@ -206,11 +210,18 @@ class Faults:
     def _limit(self, name: str) -> str:
         return self._ledger.settings.constraint(name)._limit(self._request.limits[name])
 
-    def _against(self, name: str, own: Ints) -> str:
-        """With the plan's interval, if its own runs gave the verdict."""
-        if not self._misses[name][own].any():
-            return f"{name} {self._limit(name)}"
-        return f"{name} {self._intervals.of_measure(own[0], name)} against {self._limit(name)}"
+    def _against(self, name: str, plan: Levels, own: Ints) -> str:
+        """With the plan's interval if its own runs gave the verdict, or else with its best case."""
+        if self._misses[name][own].any():
+            return f"{name} {self._intervals.of_measure(own[0], name)} against {self._limit(name)}"
+        constraint = self._ledger.settings.constraint(name)
+        hopes = constraint._tight_to_loose(self._intervals.values[name][1:])[0]
+        hope = constraint._mirrored(hopes[self._showing(plan, name, self._misses)]).max()
+        step = 10.0 ** math.floor(math.log10(constraint.tolerance))
+        shown = with_unit(
+            constraint._mirrored(math.floor(hope / step) * step) + 0.0, constraint.unit
+        )
+        return f"{name} is {shown} at best"
 
     def _is_missed(self, plan: Levels, name: str, misses: Mapping[str, Bools]) -> bool:
         limit = self._request.limits[name]
