@@ -137,6 +137,15 @@ def test_a_search_shows_its_plan_its_reasons_and_its_course(browser, tmp_path):
         assert_fits_a_phone_as_text(page)
 
 
+def test_an_answer_within_a_gap_is_not_called_unbeatable(browser, tmp_path):
+    study = Line(4, 10, 1).study(seed=1)
+    choice = study.best("cost", {"wait": 4}, gap=0.2)
+    gain = choice.to_frame().mean_cost[0] - choice.bound
+    with opened(browser, study.report(tmp_path / "r.html")) as page:
+        assert page.inner_text("#standing").endswith(f"can beat it by more than {gain:g}.")
+        assert f"none could gain more than {gain:g}." in page.inner_text("#steps-lead")
+
+
 def test_many_limits_get_a_row_each_and_the_plan_stays_whole(browser, tmp_path):
     hours = [f"h{hour}" for hour in range(10)]
 

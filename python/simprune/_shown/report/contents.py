@@ -20,7 +20,7 @@ from simprune._shown.results.choice import Choice
 from simprune._state.ledger import Ledger
 from simprune._state.verdicts import FEASIBLE, Verdicts
 from simprune._types import Bools, Floats
-from simprune._words import affixes, amount, counted, heading
+from simprune._words import affixes, amount, counted, heading, upwards
 
 from . import comparison, search, single_runs
 from .packing import as_text, packed
@@ -55,7 +55,7 @@ def _contents(engine: Engine) -> dict[str, Any]:
     compared, is_comparison_first = last_comparison(ledger), is_comparison_last(ledger)
     chosen = _chosen(ledger, answer, compared, is_comparison_first)
     assumptions = _bounds.of(settings).assumptions(settings)
-    tried = " tried" * bool(settings.space)
+    plans = f"{counted(int(np.count_nonzero(ledger.kernel.counts())), 'plan')} tried"
     return {
         "answer": _answer(answer, ledger),
         "comparison": compared and _card(compared) | comparison.contents(ledger, compared),
@@ -79,7 +79,7 @@ def _contents(engine: Engine) -> dict[str, Any]:
         "formal": (compared if compared and is_comparison_first else answer).guarantee
         or assumptions,
         "confidence": f"{amount(100 * (1 - settings.alpha))}%",
-        "overview": f"{counted(len(systems), 'plan' if settings.space else 'system')}{tried}, "
+        "overview": f"{plans if settings.space else counted(len(systems), 'system')}, "
         f"{counted(ledger.kernel.total, 'run')}",
         "method": f"Made by simprune, with {settings.bounds} bounds and seed {settings.seed}.",
         "history": [
@@ -136,7 +136,7 @@ def _card(answer: LastAnswer) -> dict[str, Any]:
 
 
 def _answer(answer: LastAnswer, ledger: Ledger) -> dict[str, Any]:
-    names = ledger.settings.names
+    names, result, is_chosen = ledger.settings.names, answer.result, answer.choice is not None
 
     def by_position(limits: Mapping[str, float]) -> str:
         return packed([limits.get(name, math.nan) for name in names])
@@ -148,6 +148,8 @@ def _answer(answer: LastAnswer, ledger: Ledger) -> dict[str, Any]:
         "objective": None if answer.objective is None else names.index(answer.objective),
         "choice": answer.choice,
         "contenders": answer.contenders,
+        # With gap=, another system may beat the choice by more than the tolerance.
+        "margin": upwards(result._margin()) if isinstance(result, Choice) and is_chosen else None,
         **({} if answer.objective is None else _cases(ledger, answer.objective)),
     }
 

@@ -41,6 +41,9 @@ const map = (() => {
       own.forEach((cell) => pen.fillRect(cell.x - w / 2, cell.y - h / 2, w, h));
       if (side >= 9) chart.marks(verdict, own, Math.min(4.5, side / 4.5), verdict === FEASIBLE ? "paper" : undefined);
     }
+    const close = side < 9 ? [] : [...cells.values()].filter(({ system }) => view.verdicts[system] !== BEATEN && closeCallsOf(system, view).length);
+    Object.assign(pen, { strokeStyle: colour("band-edge"), lineWidth: gap });
+    close.forEach((cell) => pen.strokeRect(cell.x - width / 2 + gap, cell.y - height / 2 + gap, width - 2 * gap, height - 2 * gap));
     const [first] = cells.values();
     if (first?.system === view.leader) chart.leader(first.x, first.y, view.isCertified);
     chart.axes(across.map((level, i) => [level, centre(i, 0).x]), up.map((level, i) => [level, centre(0, i).y]));
@@ -49,7 +52,7 @@ const map = (() => {
       return cell ? `${nameOf(cell.system)}: ${reasonOf(cell.system, view)}` : "";
     };
     const isCropped = across.length < x.levels.length || up.length < y.levels.length;
-    byId("map-note").textContent = [isShared && "A cell shows the best verdict among its systems.", isCropped && "Zoomed to part of the grid.", view.leader !== null && `Ringed: the best${view.isCertified ? "" : " so far"}.`].filter(Boolean).join(" ");
+    byId("map-note").textContent = [close.length && "Yellow edge: too close to call.", isShared && "A cell shows the best verdict among its systems.", isCropped && "Zoomed to part of the grid.", view.leader !== null && `Ringed: the best${view.isCertified ? "" : " so far"}.`].filter(Boolean).join(" ");
     chart.zoom.parentElement.hidden = Math.max(x.levels.length, y.levels.length) <= LEGIBLE_LEVELS;
     chart.canvas.ariaLabel = `Verdicts by ${x.name} and ${y.name}. The table of systems has the same verdicts.`;
   }

@@ -74,7 +74,8 @@ function standing(view) {
   const [feasible, open] = view.groups.map((group) => group.length);
   if (view.leader !== null) {
     const leader = `${(view.isAnswer ? shortNameOf : nameOf)(view.leader)}, with ${objective.name} ${estimateOf(objective, view.leader, true)[0]}`;
-    const why = view.groups[BEATEN].length ? `: no other ${NOUN} can beat it${objective.isKnown ? "" : " by more than the tolerance"}` : "";
+    const margin = view.isAnswer ? answer.margin : objective.tolerance;
+    const why = view.groups[BEATEN].length ? `: no other ${NOUN} can beat it${margin ? ` by more than ${withUnit(objective, plain(margin))}` : ""}` : "";
     if (view.isCertified) return `Best at these limits: ${leader}. Certified${doubtsAt(view).length ? ", though in doubt" : why}.`;
     if (data.isSpace) return `Best of the plans tried, at these limits: ${leader}. Not certified: other plans may do better.`;
     const running = view.contenders.length;
@@ -105,8 +106,8 @@ function showCounts(view) {
     : [view.isCertified ? part(FEASIBLE, 1, "best", "★") : part(OPEN, view.contenders.length, "in the running"), part(BEATEN, beaten, "cannot win")];
   byId("counts").replaceChildren(...hopes, part(INFEASIBLE, infeasible, `${infeasible === 1 ? "misses" : "miss"} a limit`));
   const close = view.systems.filter((i) => view.verdicts[i] !== BEATEN && closeCallsOf(i, view).length), met = close.filter((i) => view.isFeasible[i]).length;
-  const ways = [[met, true], [close.length - met, false]].filter(([count]) => count).map(([count, isMet]) => `${plain(count)} counted as ${verdictInWords(isMet, false)}`);
-  say("close-calls", close.length && `${counted(close.length, "verdict")} ${close.length > 1 ? "are" : "is"} too close to call, as the interval spans the limit: ${listed(ways)}.`);
+  const ways = met && met < close.length ? `Of these, ${plain(met)} counted as met and ${plain(close.length - met)} as missed` : `${close.length > 1 ? "They" : "It"} counted as ${verdictInWords(met > 0, false)}`;
+  say("close-calls", close.length && `${counted(close.length, "verdict")} ${close.length > 1 ? "were" : "was"} too close to call, with an interval that spans the limit. ${ways}.`);
 }
 
 let view;

@@ -32,5 +32,5 @@ function raceOf(systems, verdicts, isAnswer) {
   if (!isAnswer) race.contenders.sort(byScore);
   // The page knows only the plans of a Space that were tried, and one of the others may be better.
   if (!isAnswer && data.isSpace) race.isCertified = false;
-  return { ...race, leader: surestOf(race.contenders, verdicts) };
+  return { ...race, leader: (isAnswer ? answer.choice : null) ?? surestOf(race.contenders, verdicts) };
 }

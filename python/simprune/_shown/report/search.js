@@ -5,7 +5,7 @@ const search = (() => {
   if (!data.search) return { show() {}, draw() {} };
   const { leader, plan, steps, course, bound } = data.search;
   const asked = answer.views[0].limits, isSettled = answer.choice !== null;
-  const amount = (value) => withUnit(objective, plain(objective.isKnown ? value : Number(value.toPrecision(4))));
+  const amount = (value) => withUnit(objective, plain(objective.isKnown ? value : Number(value.toPrecision(3))));
   const [better, beyond] = objective.sign > 0 ? ["lower", "below"] : ["higher", "above"];
   const chart = new Chart("course");
 
@@ -76,8 +76,8 @@ const search = (() => {
     byId("course-section").hidden = course.length < 2;
     if (course.length < 2) return;
     say("course-lead", [
-      found ? `After ${counted(found.replications, "run")}, a plan with ${objective.name} ${amount(found.best)} was known to meet the limits.` : "No plan is known to meet the limits.",
-      found && last.best !== null && last.bound !== null && `After ${plain(last.replications)}, the best plan stood at ${amount(last.best)} and the bound at ${amount(last.bound)}.`,
+      found ? `After ${counted(found.replications, "run")}, a plan with ${objective.name} ${objective.isKnown ? "" : "about "}${amount(found.best)} was known to meet the limits.` : "No plan is known to meet the limits.",
+      found && last.best !== null && last.bound !== null && `After ${plain(last.replications)}, the best plan stood at ${objective.isKnown ? "" : "about "}${amount(last.best)} and the bound at ${amount(last.bound)}.`,
     ].filter(Boolean).join(" "));
     say("course-bound", `the bound: every plan with ${objective.name} ${beyond} it is ruled out.`);
     chart.canvas.ariaLabel = `The best plan's ${objective.name} and the bound, over the runs.`;

@@ -10,6 +10,7 @@ from simprune._asked.constraints import Constraint
 from simprune._running import recalling
 from simprune._running.engine import Engine
 from simprune._shown.results import runs
+from simprune._simulators.external import MissingSimulator
 from simprune._tables.writing import csv_text
 from simprune._types import Floats
 from simprune._words import counted
@@ -129,6 +130,9 @@ def to_save(engine: Engine) -> dict[str, Any]:
 
 
 def _way(engine: Engine) -> str:
-    can_repeat = engine.simulator.can_simulate or engine.simulator.data_doubts is not None
-    how = "" if can_repeat else "once the study is opened with its simulator or data, "
-    return f"The study did not keep them all; {how}study.runs() makes them again."
+    lack = "The study did not keep them all"
+    if engine.ledger.supply.is_told:
+        return f"{lack}, and study.runs() gives those that it has."
+    is_missing = isinstance(engine.simulator, MissingSimulator)
+    how = " once the study is opened with its simulator or data" * is_missing
+    return f"{lack}, and study.runs() makes them again{how}."

@@ -15,13 +15,16 @@ const spread = (() => {
     const empty = runs[row.system] - row.runs, left = empty ? ` ${counted(empty, "run")} had no ${constraint.per}.` : "";
     if (least === most) return [`${row.runs > 1 ? `All ${plain(row.runs)} runs` : "One run"} gave ${withUnit(constraint, plain(least))}.${left}`];
     if (measure.isBinary) return [`${ofRuns(row.ones, row.runs)} gave 1, and the others 0.`];
-    const usual = `Of ${counted(row.runs, "run")}, the middle one gave ${short(middle)} and the worst ${short(constraint.sign > 0 ? most : least)}. Nine in ten gave ${low < high ? `${constraint.affixes[0] ? short(low) : bare(low)} to ` : ""}${short(high)}.${left}`;
+    const from = low < high ? `${constraint.affixes[0] ? short(low) : bare(low)} to ` : "";
+    const bulk = row.runs < 20 ? "" : ` Nine in ten gave ${from}${short(high)}.`;
+    const usual = `Of ${counted(row.runs, "run")}, the middle one gave ${short(middle)} and the worst ${short(constraint.sign > 0 ? most : least)}.${bulk}${left}`;
     if (!far) return [usual];
     return [usual, " ", element("b", { className: "open" }, `${ofRuns(far, row.runs)} ${far > 1 ? "were" : "was"} far worse than the rest${far > 1 ? `, at ${short(row.farMean)} on average` : ""}.`)];
   }
 
   function block(measure) {
-    const constraint = constraints[measure.constraint], limit = answer.views[0].limits[constraint.index];
+    // Each point of a frontier has limits of its own.
+    const constraint = constraints[measure.constraint], limit = answer.call === "frontier" ? null : answer.views[0].limits[constraint.index];
     const edge = (bin) => measure.start + bin * measure.width, bins = measure.rows[0].bins.length;
     const reach = Number.isFinite(limit) ? [limit - constraint.tolerance, limit + constraint.tolerance] : [];
     const [low, high] = extent(measure.isBinary ? [0, 1] : [edge(0), edge(bins), ...reach]), at = spanning([low, high]);
@@ -53,7 +56,9 @@ const spread = (() => {
   function show() {
     const drawn = measures.filter((each) => each.rows.length);
     const far = (each) => sum(each.rows.flatMap((row) => row.farBins));
-    const broken = drawn.filter((each) => each.rows.some((row) => sum(row.farBins) >= Math.max(2, row.runs / 500)));
+    // They are pointed to from the top where they move a mean by more than its tolerance.
+    const weight = (row) => (Math.abs(row.farMean - row.quantiles[2]) * sum(row.farBins)) / row.runs;
+    const broken = drawn.filter((each) => each.rows.some((row) => weight(row) > constraints[each.constraint].tolerance));
     byId("far-out").hidden = !broken.length;
     byId("far-out").firstChild.textContent = `In some runs, ${shortlisted(broken.map((each) => constraints[each.constraint].name))} ${broken.length > 1 ? "were" : "was"} far worse than usual.`;
     say("spread-title", `How single runs vary${isOfOne ? `, for ${shortNameOf(Number(Object.keys(runs)[0]))}` : ""}`);

@@ -83,13 +83,13 @@ function rivalsOf(view) {
   const tried = (systems) => systems.filter(isMeasured);
   if (view.isBare) return upTo(12, data.chosen, tried(view.systems), tried(view.systems).length ? [] : view.systems);
   if (view.isCertified) {
-    const betterButOut = infeasible.filter((i) => scoreOf(i) <= scoreOf(view.leader)).slice(0, data.isSpace ? 5 : 3);
+    const betterButOut = infeasible.filter((i) => scoreOf(i) <= scoreOf(view.leader) && (!data.isSpace || isMeasured(i))).slice(0, data.isSpace ? 5 : 3);
     const [leader, ...rivals] = upTo(6, [view.leader], betterButOut, tried(beaten), infeasible, beaten);
     return [leader, ...rivals.sort(byScore)];
   }
   if (view.contenders.length) return upTo(8, leaderOf(view), view.contenders);
   if (!feasible.length) return open.length ? upTo(8, tried(open), open) : infeasible.slice(0, 5);
-  return upTo(8, feasible.slice(0, 5), tried(open).slice(0, 3), infeasible.slice(0, 3), upTo(5, tried(open), infeasible, open));
+  return upTo(8, feasible.slice(0, 5), tried(open).slice(0, 3), tried(infeasible).slice(0, 3), upTo(5, tried(open), tried(infeasible), infeasible, open));
 }
 
 // The tightest pairs of limits on x and y that some system is known to meet, given the others.

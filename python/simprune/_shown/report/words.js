@@ -18,8 +18,9 @@ function shortNameOf(system) {
   const leader = data.search?.leader ?? null;
   if (!hasLongPlans || leader === null) return nameOf(system);
   const changes = data.parameters.filter(({ codes }) => codes[system] !== codes[leader]).map(({ name, levels, codes }) => `${name}=${levels[codes[system]]}`);
-  if (system === leader) return "the plan above";
-  return changes.length > 4 ? `plan ${system}, which differs in ${changes.length} places` : `as above, but ${changes.join(", ")}`;
+  const own = answer.choice === null ? "the leading plan" : "the chosen plan";
+  if (system === leader) return own;
+  return changes.length > 4 ? `plan ${system}, which differs in ${changes.length} places` : `${own} with ${listed(changes)}`;
 }
 
 const withUnit = ({ affixes: [before, after] }, digits) => digits.replace(/^[+-]?/, (sign) => sign + before) + after;
