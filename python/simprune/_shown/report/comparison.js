@@ -9,7 +9,7 @@ function showComparison() {
     if (Number.isNaN(difference)) return ["not run yet"];
     const [value, interval] = estimated([low, difference, high], constraint.tolerance, { isDifference: true });
     const share = Number.isFinite(percent) && difference ? `, ${percent > 0 ? "+" : ""}${plain(Number(percent.toPrecision(2)))}%` : "";
-    return [element("span", { className: "mean" }, withUnit(constraint, value)), element("span", { className: "interval" }, interval && ` (${interval})`, share)];
+    return [element("span", { className: "mean" }, withUnit(constraint, value)), interval && " ", element("span", { className: "interval" }, interval && `(${interval})`, share)];
   }
 
   function block({ constraint: index, rows, count }) {

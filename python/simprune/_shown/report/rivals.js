@@ -48,7 +48,7 @@ const rivals = (() => {
     byId("rivals").style.setProperty("--columns", columns.length);
     byId("rivals").tHead.replaceChildren(element("tr", {}, element("th", { scope: "col" }, data.isSpace ? "Plan" : "System"), ...headers));
     byId("rivals").tBodies[0].replaceChildren(...view.rivals.map(row));
-    say("rivals-note", isWide && `${columns.length} of the ${constraints.length} measures are shown here, and all in the table below.`);
+    say("rivals-note", isWide && `${columns.length} of the ${constraints.length} measures are shown here.`);
   }
 
   return { draw };

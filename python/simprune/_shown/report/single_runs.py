@@ -40,7 +40,7 @@ def spread(engine: Engine, systems: Sequence[int]) -> dict[str, Any]:
         measures[-1] |= _histograms(constraint, values)
     drawn, total = sum(map(len, own.values())), int(counts[list(systems)].sum())
     note = ""
-    if held.lacking:
+    if len(held.systems) < np.minimum(counts[list(systems)], _MOST_DRAWN).sum():
         part = f"only {drawn:,}" if drawn else "none"
         note = f"This page has {part} of these systems' {counted(total, 'run')}. {_way(engine)}"
     elif counts[list(systems)].max(initial=0) > _MOST_DRAWN:

@@ -12,7 +12,7 @@ const spread = (() => {
     const digits = 1 - Math.floor(Math.log10(high - low || most - least || 1));
     const bare = (value) => plain(Number(Math.abs(value) < 10 ** (1 - digits) ? value.toPrecision(2) : value.toFixed(Math.min(20, Math.max(0, digits)))));
     const short = (value) => withUnit(constraint, bare(value));
-    const empty = runs[row.system] - row.runs, left = empty ? ` ${counted(empty, "run")} had no ${constraint.per}.` : "";
+    const empty = runs[row.system] - row.runs, left = empty ? ` Another ${counted(empty, "run")} had no ${constraint.per}.` : "";
     if (least === most) return [`${row.runs > 1 ? `All ${plain(row.runs)} runs` : "One run"} gave ${withUnit(constraint, plain(least))}.${left}`];
     if (measure.isBinary) return [`${ofRuns(row.ones, row.runs)} gave 1, and the others 0.`];
     const from = low < high ? `${constraint.affixes[0] ? short(low) : bare(low)} to ` : "";
@@ -74,8 +74,9 @@ const spread = (() => {
     byId("more-spreads").onclick = () => {
       byId("spreads").append(...later.map(block));
       byId("more-spreads").hidden = true;
+      say("spread-note", note);
     };
-    say("spread-note", note);
+    say("spread-note", later.length ? `These are ${drawn.length} of the ${drawn.length + later.length} measures. ${note}` : note);
     byId("spread-legend").hidden = !drawn.length;
     byId("spread-section").hidden = !drawn.length && !note;
   }

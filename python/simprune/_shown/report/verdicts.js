@@ -72,7 +72,8 @@ const isMeasured = (system) => (data.isSpace ? data.replications[system] >= data
 
 // The leader, the other contenders, the rest by verdict, and last those without an interval.
 function ranked(view) {
-  const all = view.groups.flat(), tried = all.filter((i) => isMeasured(i) || view.isFeasible[i]);
+  const all = (data.isSpace ? [FEASIBLE, OPEN, INFEASIBLE, BEATEN].map((verdict) => view.groups[verdict]) : view.groups).flat();
+  const tried = all.filter((i) => isMeasured(i) || view.isFeasible[i]);
   return [...new Set([leaderOf(view), view.contenders, tried, all].flat())];
 }
 
