@@ -42,13 +42,19 @@ def opened(browser, path):
 
 
 def limits_on(page, study):
-    boxes = {each.name: page.input_value(f"#limit-{i}") for i, each in enumerate(study.constraints)}
-    return {name: float(value) for name, value in boxes.items() if value}
+    values = page.evaluate("[...document.querySelectorAll('[type=number]')].map(box => box.value)")
+    boxes = zip(study.constraints, values, strict=True)
+    return {each.name: float(value) for each, value in boxes if value}
 
 
 def set_limits(page, *limits):
-    for index, limit in enumerate(limits):
-        page.fill(f"#limit-{index}", str(limit))
+    """In one exchange with the browser, since each takes longer than the page does."""
+    page.evaluate(
+        """limits => limits.forEach((value, index) => Object
+          .assign(document.getElementById(`limit-${index}`), { value })
+          .dispatchEvent(new Event("input")))""",
+        [*map(str, limits)],
+    )
 
 
 def first_line(result):
@@ -96,7 +102,8 @@ CALLS = {
 
 
 def counts_on(page):
-    return [int(text.replace(",", "")) for text in page.locator("#counts b").all_inner_texts()]
+    texts = page.evaluate("[...document.querySelectorAll('#counts b')].map(b => b.innerText)")
+    return [int(text.replace(",", "")) for text in texts]
 
 
 def counts_in_python(study, limits):
