@@ -75,7 +75,8 @@ function standing(view) {
   if (view.leader !== null) {
     const leader = `${(view.isAnswer ? shortNameOf : nameOf)(view.leader)}, with ${objective.name} ${estimateOf(objective, view.leader, true)[0]}`;
     const margin = view.isAnswer ? answer.margin : objective.tolerance;
-    const why = view.groups[BEATEN].length ? `: no other ${NOUN} can beat it${margin ? ` by more than ${withUnit(objective, plain(margin))}` : ""}` : "";
+    const rival = NOUN + (limitedBy(view.limits).length ? " that clearly meets the limits" : "");
+    const why = view.groups[BEATEN].length ? `: no other ${rival} can beat it${margin ? ` by more than ${withUnit(objective, plain(margin))}` : ""}` : "";
     if (view.isCertified) return `Best at these limits: ${leader}. Certified${doubtsAt(view).length ? ", though in doubt" : why}.`;
     if (data.isSpace) return `Best of the plans tried, at these limits: ${leader}. Not certified: other plans may do better.`;
     const running = view.contenders.length;

@@ -172,6 +172,10 @@ class Comparison(Result):
             by_verdict.setdefault(self._verdict(row), []).append(row.system)
 
         def who(own: list[int]) -> str:
+            names = [*map(self._context.systems.name, own[:3])]
+            # Any more names, or a comma in one, would blur which verdict is whose.
+            if len(names) == 2 and len(by_verdict) == 1 and "," not in "".join(names):
+                return joined(names)
             if own[1:]:
                 return counted(len(own), "system")
             return wording.named(self._context.systems, np.array(own), 1, briefly=True)
