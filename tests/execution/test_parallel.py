@@ -93,15 +93,18 @@ def parallel(request):
     return {"executor": request.getfixturevalue(request.param)}
 
 
-@pytest.mark.parametrize("call", CALLS)
 @pytest.mark.parametrize("case", CASES)
-def test_parallel_equals_serial(parallel, case, call):
+def test_parallel_equals_serial(parallel, case):
     simulator, options = CASES[case]
     serial = small_study(simulator, **options)
     with small_study(simulator, **options, **parallel) as study:
-        assert CALLS[call](study, max_replications=130).replications == 130
-        assert answer(CALLS[call](study)) == answer(CALLS[call](serial))
-        assert_same_state(study, serial)
+        # Each call asks for more than the last, and one study starts its workers only once.
+        for call in map(CALLS.get, ("tighten", "frontier", "check")):
+            expected = call(serial)
+            budget = expected.replications // 2
+            assert call(study, max_replications=budget).replications == budget
+            assert answer(call(study)) == answer(expected)
+            assert_same_state(study, serial)
 
 
 def test_best_and_second_thoughts_equal_serial(parallel):
