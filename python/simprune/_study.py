@@ -277,30 +277,30 @@ class Study:
         within: Mapping[str, float],
         *,
         relative: bool = False,
-        systems: Iterable[int] | None = None,
+        systems: Iterable[Any] | None = None,
         max_replications: int | None = None,
         timeout: float | None = None,
     ) -> Estimate:
         """Samples until the interval of each constraint named has at most that half-width.
 
-        With `relative`, a half-width is a share of the mean. `systems` are indices, and default to
+        With `relative`, a half-width is a share of the mean. `systems` default to
         the active ones. The paper's bounds reach no half-width below the tolerance.
         """
-        request = arguments.estimate(within, relative, systems, len(self.systems), self._settings)
+        request = arguments.estimate(within, relative, systems, self._systems, self._settings)
         return self._engine.answer(request, Budget.checked(max_replications, timeout), Estimate._of)
 
     def replicate(
         self,
         count: int | None = None,
         *,
-        systems: Iterable[int] | None = None,
+        systems: Iterable[Any] | None = None,
         max_replications: int | None = None,
         timeout: float | None = None,
     ) -> Estimate:
         """Takes systems to `count` replications each, and gives their means and intervals.
 
         Without `count`, it takes all runs that are at hand: recorded, told or reused ones.
-        `systems` are indices, and default to the active ones.
+        `systems`, by index or name, default to the active ones.
         """
         simulator = self._engine.simulator
         if count is None and simulator.can_simulate and not self._ledger.settings.ancestry:
@@ -308,7 +308,9 @@ class Study:
                 "replicate needs a number of replications for a simulator, as in replicate(30). "
                 "Without one it takes the runs that are at hand, such as recorded ones."
             )
-        request = arguments.replicate(count, systems, simulator.at_hand(self._ledger))
+        request = arguments.replicate(
+            count, systems, self._systems, simulator.at_hand(self._ledger)
+        )
         budget = Budget.checked(max_replications, timeout)
         return self._engine.answer(request, budget, Replicated._after)
 
@@ -336,7 +338,7 @@ class Study:
         gap: float | None = None,
         baseline: Any = None,
         relative: bool = False,
-        systems: Iterable[int] | None = None,
+        systems: Iterable[Any] | None = None,
         pilot: int = 20,
     ) -> Forecast:
         """Forecasts the cost of a call, and recommends n0, without touching the study.
@@ -374,12 +376,12 @@ class Study:
             ledger.history.append(ledger.step("prune", thresholds=asked))
         return np.flatnonzero(pruned)
 
-    def exclude(self, systems: Iterable[int]) -> None:
-        """Sets these systems aside by index, such as one that cannot be run. Answers say so.
+    def exclude(self, systems: Iterable[Any]) -> None:
+        """Sets these systems aside, such as one that cannot be run. Answers say so.
 
         Their runs are kept, and `restore` brings them back.
         """
-        chosen, ledger = arguments.chosen(systems, len(self.systems)), self._ledger
+        chosen, ledger = arguments.chosen(systems, self._systems), self._ledger
         if chosen is None:
             raise InvalidTypeError("exclude needs the systems' indices, as in exclude([3]).")
         with self._engine.changing():
@@ -440,13 +442,13 @@ class Study:
         """One row per doubt about the guarantee, by system and constraint, with its remedy."""
         return diagnostics.frame(self._ledger)
 
-    def runs(self, systems: Iterable[int] | None = None) -> "pd.DataFrame":
-        """One row per consumed replication, of all systems or of those with these indices.
+    def runs(self, systems: Iterable[Any] | None = None) -> "pd.DataFrame":
+        """One row per consumed replication, of all systems or of those given by index or name.
 
         The columns are `system`, `label`, the parameters, `replication` and every numeric output,
         also those that no constraint names. Runs that were not kept are simulated again.
         """
-        chosen, ledger = arguments.chosen(systems, len(self.systems)), self._ledger
+        chosen, ledger = arguments.chosen(systems, self._systems), self._ledger
         with self._engine.exclusive():
             recalled = recalling.consumed(self._engine, chosen)
         frame = runs.frame(ledger, recalled)
@@ -471,7 +473,7 @@ class Study:
             else rows.reshape(count, batch, rows.shape[1]).cumsum(axis=1)[:, -1] / batch
         )
 
-    def cross_check(self, systems: Iterable[int] | None = None) -> CrossCheck:
+    def cross_check(self, systems: Iterable[Any] | None = None) -> CrossCheck:
         """Replays the study, or the systems with these indices, through `simprune.reference`."""
         return CrossCheck(*cross_check(self._ledger, self.observations, systems))
 

@@ -72,19 +72,31 @@ impl Kernel {
         name: &str,
         constraint: usize,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        let mut fields = self.fields(py, vec![name.into()], constraint)?;
+        let mut fields = self.fields(py, vec![name.into()], constraint, None)?;
         Ok(fields.remove(0))
     }
 
-    /// As `field` for each name, in one pass over the state.
+    /// As `field` for each name, in one pass over the state, or over the `chosen` systems.
+    #[pyo3(signature = (names, constraint, chosen=None))]
     fn fields<'py>(
         &self,
         py: Python<'py>,
         names: Vec<String>,
         constraint: usize,
+        chosen: Option<PyReadonlyArray1<i64>>,
     ) -> PyResult<Vec<Bound<'py, PyArray1<f64>>>> {
         // NumPy asks for large pages. It may run Python code, so it is called without the lock.
-        let systems = self.state(py).systems();
+        let all = self.state(py).systems();
+        let chosen = chosen.as_ref().map(|each| each.as_slice()).transpose()?;
+        if let Some(stray) = chosen
+            .unwrap_or_default()
+            .iter()
+            .find(|&&each| each as u64 >= all as u64)
+        {
+            return Err(no_such("system", stray).into());
+        }
+        let systems = chosen.map_or(all, <[i64]>::len);
+        let place = |at: usize| chosen.map_or(at, |chosen| chosen[at] as usize);
         let arrays = Vec::from_iter(names.iter().map(|_| PyArray1::zeros(py, systems, false)));
         let mut columns = Vec::from_iter(arrays.iter().map(|array| array.readwrite()));
         let state = self.state(py);
@@ -93,7 +105,8 @@ impl Kernel {
             let some = first..systems.min(first + CACHED_SYSTEMS);
             for (name, column) in names.iter().zip(&mut columns) {
                 let values = &mut column.as_slice_mut()?[some.clone()];
-                read(name, spec, &state, first, values).ok_or_else(|| no_such("field", name))?;
+                read(name, spec, &state, some.clone().map(place), values)
+                    .ok_or_else(|| no_such("field", name))?;
             }
         }
         drop(columns);
@@ -269,18 +282,18 @@ fn spec(state: &State, constraint: usize) -> Result<&Constraint> {
         .ok_or_else(|| no_such("constraint", constraint))
 }
 
-/// Fills `values` for the systems from `first` on. They are in the user's units, but for the limits
+/// Fills `values`, one for each of the `systems`. They are in the user's units, but for the limits
 /// of the verdicts, which stay in "at most" form.
 fn read(
     name: &str,
     spec: &Constraint,
     state: &State,
-    first: usize,
+    systems: impl Iterator<Item = usize>,
     values: &mut [f64],
 ) -> Option<()> {
     macro_rules! each {
         (|$cell:ident, $count:pat_param| $value:expr) => {
-            for (system, value) in (first..).zip(values) {
+            for (system, value) in systems.zip(values) {
                 let cells = state.cells_of(system);
                 Upcoming::after(cells).fetch(AHEAD * cells.len() + spec.span.start);
                 Upcoming::after(cells).fetch(AHEAD * cells.len() + spec.span.end - 1);
@@ -295,6 +308,9 @@ fn read(
     let is_top = matches!(name, "upper" | "high" | "largest") != is_mirrored;
     let end = |(low, high)| shown(if is_top { high } else { low });
     match name {
+        "replications" => {
+            (systems.zip(values)).for_each(|(at, value)| *value = state.counts[at] as f64)
+        }
         "first" => each!(|cell, _| shown(Head::of(cell).shift)),
         "mean" => each!(|cell, count| shown(bounds.mean(cell, count))),
         "lower" | "upper" if spec.known => each!(|cell, _| shown(Head::of(cell).shift)),

@@ -58,7 +58,7 @@ def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
             assert_shown(shown, printed_by(source, scope))
         elif language == "toml":
             Path("shown.toml").write_text(source, "utf-8")
-            assert "Pass over" in output_of("simprune check shown.toml")
+            assert "systems have wait at most" in output_of("simprune check shown.toml")
         else:
             for command, output in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", source, re.M):
                 assert_shown(output, output_of(command))

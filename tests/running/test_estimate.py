@@ -106,7 +106,7 @@ def test_a_forecast_says_how_many_runs_an_estimate_needs():
         ({"a": 0}, {}, "must be above 0"),
         ({"a": np.nan}, {}, "NaN"),
         ({"a": 1}, {"systems": [5]}, "at most 4"),
-        ({"a": 1}, {"systems": [None]}, "not None"),
+        ({"a": 1}, {"systems": [None]}, "None is no system"),
         ({"a": 1}, {"systems": np.ones(5, bool)}, "not a mask"),
         ({"a": 1}, {"systems": []}, "systems is empty"),
         ({"a": 1}, {"relative": "yes"}, "True or False"),

@@ -14,6 +14,7 @@ from matplotlib import pyplot
 import simprune as sp
 from simprune._cli import main
 from simprune._shown.results.basis import one_in
+from simprune._shown.results.wording import estimated
 
 pytestmark = pytest.mark.usefixtures("doubts_expected")
 
@@ -52,7 +53,7 @@ def test_best_states_the_runs_of_the_choice_and_of_the_least_run_rival():
     # The dearest system has fewer runs, but the answer does not depend on them.
     said = (
         f"The choice has had {own} runs, so events rarer than 1 run in {one_in(own, 0.05)} may "
-        "have been missed (for some rivals, 25 runs and 1 in 8)."
+        "have been missed. Some rivals needed only 25 runs (1 in 8)."
     )
     assert said in repr(choice)
     assert said in choice._repr_html_()
@@ -138,7 +139,7 @@ def test_a_step_in_a_space_is_clear_or_close(below, said):
 
 
 @pytest.mark.parametrize(("kind", "sign"), [(sp.AtMost, 1), (sp.AtLeast, -1)])
-def test_a_close_step_that_another_plan_ruled_out_shows_its_best_case(kind, sign):
+def test_a_close_step_that_another_plan_ruled_out_shows_that_plans_interval(kind, sign):
     def wait(plan):
         return sum(
             20 * (load / plan[name]) ** 4 for name, load in zip("abc", (2.6, 1.7, 5.2), strict=True)
@@ -154,10 +155,11 @@ def test_a_close_step_that_another_plan_ruled_out_shows_its_best_case(kind, sign
         seed=1,
     )
     choice = study.best("cost", {"wait": sign * 15})
-    steps = re.findall(r"(\w)=(\d+) is too close.*wait is (\S+) min at best", repr(choice))
+    steps = re.findall(r"(\w)=(\d+) is too close.*min \((\S+) to (\S+)\) or worse", repr(choice))
     assert steps
-    for axis, value, hope in steps:
-        assert 14.5 <= sign * float(hope) <= min(15, wait(choice.system | {axis: int(value)}))
+    for axis, value, *ends in steps:
+        hope, fear = sorted(sign * float(end) for end in ends)
+        assert hope <= min(15, wait(choice.system | {axis: int(value)})) <= 15 <= fear
 
 
 def test_a_difference_that_is_narrow_enough_may_be_too_close_to_call():
@@ -417,3 +419,61 @@ def test_the_command_line_has_units_and_close_calls(tmp_path, monkeypatch, capfd
 def no_figure_is_left_open():
     yield
     pyplot.close("all")
+
+
+def seen_in_time(limit, **options):
+    def day(nurses, rng):
+        patients = rng.poisson(40)
+        return {"seen": rng.binomial(patients, 0.7 + nurses / 10), "patients": patients}
+
+    constraints = [sp.AtLeast("seen", 0.01, **options), sp.AtMost("cost", known=float)]
+    study = sp.Study(day, systems=[1, 2], constraints=constraints, bounds="adaptive", seed=1)
+    return repr(study.best("cost", {"seen": limit})), repr(study.check({"seen": limit}))
+
+
+def test_a_limit_on_another_scale_than_its_output_is_pointed_out():
+    assert all("seen looks like a count" in said for said in seen_in_time(0.85))
+    assert all("a percentage, give 0.85." in said for said in seen_in_time(85, per="patients"))
+    fitting = (
+        *seen_in_time(0.85, per="patients"),
+        *seen_in_time(20),
+        *seen_in_time(0.5, unit="a day"),
+    )
+    assert not any("looks like" in said or "percentage" in said for said in fitting)
+
+
+def test_systems_can_be_given_by_name_or_as_themselves():
+    plans = {"today": {"n": 1}, "more": {"n": 2}, "most": {"n": 3}}
+    study = sp.Study(
+        lambda plan, rng: rng.normal(plan["n"]),
+        systems=plans,
+        constraints=[sp.AtMost("wait", 0.3)],
+        bounds="adaptive",
+        seed=1,
+    )
+    study.replicate(20, systems="more")
+    assert counts(study) == [0, 20, 0]
+    assert study.estimate({"wait": 1}, systems=[{"n": 3}, 1]).to_frame()["system"].tolist() == [
+        1,
+        2,
+    ]
+    assert set(study.runs({"n": 2})["label"]) == {"more"}
+    study.exclude(["most"])
+    assert study.active.tolist() == [0, 1]
+    with pytest.raises(ValueError, match=r"'todya' is no system's .* Did you mean 'today'"):
+        study.exclude(["todya"])
+
+
+def test_a_difference_is_never_shown_as_a_zero_that_it_is_clear_of():
+    assert estimated(4.39, 0.004, 12.3, clear_of_zero=True) == "4 (just over 0 to 12)"
+    assert estimated(-0.08, -0.2, -1e-9, clear_of_zero=True) == "-0.08 (-0.20 to just under 0)"
+    assert estimated(0.08, -1e-9, 0.2, clear_of_zero=True) == "0.08 (0.00 to 0.20)"
+
+
+@pytest.mark.parametrize(("count", "said"), [(9_000, "counted as"), (100_001, "study.intervals()")])
+def test_close_calls_are_named_or_pointed_to(count, said):
+    model = sp.models.Normal(np.where(np.arange(count) == 8_999, 0, 50.0))
+    study = sp.Study(model, constraints=[sp.AtMost("y1", 0.5)], bounds="adaptive", seed=1)
+    (line,) = re.findall(r".*oo close to call.*", repr(study.check({"y1": 0})))
+    assert said in line
+    assert line.endswith(": system 8999.") == (count == 9_000)

@@ -93,7 +93,7 @@ def test_a_function_can_call_it():
     [
         (
             script("seq 100 >&2; exit 7"),
-            r"(?s)mean=0\), replication 0, ended with exit code 7.\n  sh -c .* 0 \d+\n"
+            r"(?s)mean=0, replication 0, ended with exit code 7.\n  sh -c .* 0 \d+\n"
             r"Its standard error ends:\n  86\n.*100\nAll earlier work is kept",
         ),
         (script("kill -s KILL $$"), "signal 9"),

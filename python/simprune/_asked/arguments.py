@@ -1,7 +1,7 @@
 """Checks a call's arguments, and makes its request."""
 
 from collections.abc import Iterable, Mapping
-from numbers import Real
+from numbers import Number, Real
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,8 @@ from simprune import _validate
 from simprune._errors import InvalidTypeError, InvalidValueError
 from simprune._types import FrozenDict, Ints
 
-from .baseline import baseline_of
 from .constraints import Constraint
+from .lookup import index_of
 from .requests import (
     BY_CALL,
     DEFAULT_MAX_POINTS,
@@ -106,13 +106,12 @@ def compare(
                 f"A half-width of {width:g} on a difference in {name!r}, below twice its tolerance "
                 f"of {tolerance:g},"
             )
-    return Compare(baseline_of(baseline, systems), chosen, widths and FrozenDict(widths))
+    return Compare(index_of(baseline, systems, "baseline"), chosen, widths and FrozenDict(widths))
 
 
 def estimate(
-    within: object, relative: object, systems: object, count: int, settings: Settings
+    within: object, relative: object, systems: object, among: Systems, settings: Settings
 ) -> Estimate:
-    """`count` is the number of the study's systems."""
     widths = positive_by_name(within, "half-width", settings)
     if not (is_relative := _validate.flag(relative, "relative")):
         for name, width in widths.items():
@@ -120,23 +119,23 @@ def estimate(
                 settings.require_open_ended(
                     f"A half-width of {width:g} on {name!r}, below its tolerance of {tolerance:g},"
                 )
-    return Estimate(FrozenDict(widths), is_relative, chosen(systems, count))
+    return Estimate(FrozenDict(widths), is_relative, chosen(systems, among))
 
 
-def replicate(count: object, systems: object, at_hand: Ints) -> Replicate:
+def replicate(count: object, systems: object, among: Systems, at_hand: Ints) -> Replicate:
     """`at_hand` has the replications that exist already, by system."""
-    which = chosen(systems, len(at_hand))
+    which = chosen(systems, among)
     if count is not None:
         return Replicate(_validate.integer(count, "The number of replications", 1, 2**60), which)
     counts = tuple(at_hand.tolist())
     return Replicate(counts if len(set(counts)) > 1 else counts[0], which)
 
 
-def chosen(systems: object, count: int) -> tuple[int, ...] | None:
-    """Ascending indices of a study with `count` systems, or None if none are given."""
+def chosen(systems: object, among: Systems) -> tuple[int, ...] | None:
+    """Ascending indices, or None if no systems are given."""
     if getattr(systems, "dtype", None) == np.bool_:
         raise InvalidTypeError("systems takes indices, not a mask. Use np.flatnonzero(mask).")
-    found = None if systems is None else tuple(sorted(set(indices(systems, count))))
+    found = None if systems is None else tuple(sorted(set(indices(systems, among))))
     if found == ():
         raise InvalidValueError("systems is empty. Give indices, or None for all that are active.")
     return found
@@ -159,7 +158,6 @@ def planned(
         "relative": "estimate",
         "systems": "estimate",
     }
-    count = len(systems)
     given = {name: owners[name] for name, value in options.items() if value is not None}
     call = _validate.choice(call or next(iter(given.values()), "check"), "call", list(BY_CALL))
     for name, owner in given.items():
@@ -173,11 +171,11 @@ def planned(
         return compare(options["baseline"], None, thresholds, systems, settings)
     if call == "estimate":
         return estimate(
-            thresholds, options["relative"] or False, options["systems"], count, settings
+            thresholds, options["relative"] or False, options["systems"], systems, settings
         )
     if call == "replicate":
         number = _validate.integer(thresholds, "The number of replications", 1, 2**60)
-        return Replicate(number, chosen(options["systems"], count))
+        return Replicate(number, chosen(options["systems"], systems))
     if call == "frontier":
         return frontier(thresholds, DEFAULT_MAX_POINTS, settings)
     return check(thresholds, settings)
@@ -207,11 +205,17 @@ def positive_by_name(given: object, noun: str, settings: Settings) -> dict[str, 
     return checked
 
 
-def indices(systems: Any, count: int) -> list[int]:
+def indices(systems: Any, among: Systems) -> list[int]:
+    """A number is always an index. Anything else is a name, a label or a system."""
     listed = (
         systems if np.iterable(systems) and not isinstance(systems, str | Mapping) else [systems]
     )
-    return [_validate.integer(index, "A system's index", 0, count - 1) for index in listed]
+    return [
+        _validate.integer(each, "A system's index", 0, len(among) - 1)
+        if isinstance(each, Number | np.bool_) or (isinstance(each, np.ndarray) and not each.ndim)
+        else index_of(each, among, "system")
+        for each in listed
+    ]
 
 
 def combination(given: object, settings: Settings) -> dict[str, float]:

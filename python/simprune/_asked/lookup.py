@@ -11,14 +11,14 @@ from . import encoding
 from .systems import Systems
 
 
-def baseline_of(given: Any, systems: Systems) -> int:
+def index_of(given: Any, systems: Systems, role: str) -> int:
     named = _named(given, systems)
     is_whole = isinstance(given, int | np.integer) and not isinstance(given, bool)
     if is_whole and 0 <= given < len(systems):
         if named and given not in named and not isinstance(systems.label(named[0]), float):
             warn(
                 UserWarning(
-                    f"The baseline {given} is taken as an index, so it is "
+                    f"The {role} {given} is taken as an index, so it is "
                     f"{systems.describe(given)}. For {systems.describe(named[0])}, give its label "
                     f"as text: {str(systems.label(named[0]))!r}."
                 )
@@ -30,11 +30,11 @@ def baseline_of(given: Any, systems: Systems) -> int:
         return int(given)
     if named:
         raise InvalidValueError(
-            f"The baseline {_validate.show(given)} fits the indices {named[:5]}. Give one of them."
+            f"The {role} {_validate.show(given)} fits the indices {named[:5]}. Give one of them."
         )
     labels = [str(systems.label(index)) for index in range(min(len(systems), 1000))]
     raise InvalidValueError(
-        f"The baseline {_validate.show(given)} is no system's index or label, and none of the "
+        f"The {role} {_validate.show(given)} is no system's index or label, and none of the "
         f"systems. {_validate.suggestion(given, labels)}"
     )
 

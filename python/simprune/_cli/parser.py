@@ -190,10 +190,9 @@ def _add_systems_option(parser: argparse.ArgumentParser, required: bool = False)
     parser.add_argument(
         "--system",
         action="append",
-        type=int,
+        type=lambda text: int(text) if text.lstrip("-").isdecimal() else text,
         required=required,
-        metavar="INDEX",
-        help="repeat for each" + " (default: all)" * (not required),
+        help="an index or a name; repeat for each" + " (default: all)" * (not required),
     )
 
 

@@ -32,7 +32,7 @@ def cross_check(
 ) -> tuple[int, int, tuple[str, ...]]:
     """How many systems and decisions were compared, and the differences."""
     total, first_stage = len(ledger.systems), ledger.settings.first_stage
-    chosen = range(total) if systems is None else arguments.indices(systems, total)
+    chosen = range(total) if systems is None else arguments.indices(systems, ledger.systems)
     indices = [index for index in chosen if ledger.kernel.count(index) >= first_stage]
     if not indices:
         raise InvalidValueError(

@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -111,6 +111,11 @@ class Ledger:
     def field(self, name: str, constraint: str) -> Floats:
         """One of the kernel's quantities, for every system."""
         return self.kernel.field(name, self.settings.position(constraint))
+
+    def fields(self, names: Sequence[str], constraint: str, systems: Ints | None) -> list[Floats]:
+        """As `field`, for these systems, or for all."""
+        chosen = None if systems is None else np.ascontiguousarray(systems, np.int64)
+        return self.kernel.fields(names, self.settings.position(constraint), chosen)
 
     def interval(self, constraint: str) -> tuple[Floats, Floats]:
         """Ends that have crossed, which is a doubt, are put in order."""

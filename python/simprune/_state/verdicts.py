@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simprune._asked.settings import Settings
-from simprune._types import Floats
+from simprune._types import Floats, Ints
 
 from .ledger import Ledger
 
@@ -23,12 +23,11 @@ class Verdicts:
     limits: Mapping[str, tuple[Floats, Floats]]
 
     @classmethod
-    def of(cls, ledger: Ledger) -> "Verdicts":
-        field = ledger.kernel.field
-        limits = {
-            name: (field("infeasible_to", position), field("feasible_from", position))
-            for position, name in enumerate(ledger.settings.names)
-        }
+    def of(cls, ledger: Ledger, systems: Ints | None = None) -> "Verdicts":
+        limits = {}
+        for name in ledger.settings.names:
+            one, two = ledger.fields(("infeasible_to", "feasible_from"), name, systems)
+            limits[name] = one, two
         return cls(ledger.settings, limits)
 
     def at(self, name: str, thresholds: Floats) -> NDArray[np.int8]:

@@ -5,6 +5,7 @@ import gzip
 import hashlib
 import io
 import itertools
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -238,6 +239,12 @@ def _read_workbook(content: bytes, path: str, key: str | None, options: ReadOpti
 
 
 def _no_header(path: str, key: str | None, beginning: Row) -> InvalidValueError:
+    cells = [each.strip('" ') for cell in beginning for each in re.split(r"[,;\t|]", str(cell))]
+    if key not in (None, "system") and len(cells) > 1 and folded(key) not in map(folded, cells):
+        return InvalidValueError(
+            f"{path} has no column {key!r} in its first {_HEADER_SEARCH_ROWS} rows. "
+            f"{_validate.suggestion(key, cells)}"
+        )
     found = f"begins with {_validate.show(beginning)}" if beginning else "is empty"
     wanted = "above rows of numbers" if key in (None, "system") else f"with the column {key!r}"
     return InvalidValueError(

@@ -1,7 +1,7 @@
 """The plot of intervals."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -47,7 +47,7 @@ def intervals(
     study: Study,
     constraint: str | None = None,
     *,
-    systems: Iterable[int] | None = None,
+    systems: Iterable[Any] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Systems' means and intervals on one constraint, with the limit of the last answer.
@@ -67,7 +67,7 @@ def intervals(
     if systems is None:
         shown = _closest(standings, name, constraint_named(study, answer.objective or name))
     else:
-        shown = np.array(arguments.indices(systems, count), np.int64)
+        shown = np.array(arguments.indices(systems, study._systems), np.int64)
         if not 0 < len(shown) <= _MOST_ROWS:
             raise InvalidValueError(
                 f"systems must hold 1 to {_MOST_ROWS} indices, not {len(shown):,}. "

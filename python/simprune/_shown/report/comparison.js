@@ -8,7 +8,7 @@ function showComparison() {
   function differenceNodes(constraint, [low, difference, high, percent]) {
     if (Number.isNaN(difference)) return ["not run yet"];
     const [value, interval] = estimated([low, difference, high], constraint.tolerance, { isDifference: true });
-    const share = Number.isFinite(percent) && difference ? `, ${percent > 0 ? "+" : ""}${plain(Number(percent.toPrecision(2)))}%` : "";
+    const share = Number.isFinite(percent) && denoised(difference, constraint.tolerance) ? `, ${percent > 0 ? "+" : ""}${plain(Number(percent.toPrecision(2)))}%` : "";
     return [element("span", { className: "mean" }, withUnit(constraint, value)), interval && " ", element("span", { className: "interval" }, interval && `(${interval})`, share)];
   }
 

@@ -108,7 +108,7 @@ function showCounts(view) {
   byId("counts").replaceChildren(...hopes, part(INFEASIBLE, infeasible, `${infeasible === 1 ? "misses" : "miss"} a limit`));
   const close = view.systems.filter((i) => view.verdicts[i] !== BEATEN && closeCallsOf(i, view).length), met = close.filter((i) => view.isFeasible[i]).length;
   const ways = met && met < close.length ? `Of these, ${plain(met)} counted as met and ${plain(close.length - met)} as missed` : `${close.length > 1 ? "They" : "It"} counted as ${verdictInWords(met > 0, false)}`;
-  say("close-calls", close.length && `${counted(close.length, "verdict")} ${close.length > 1 ? "were" : "was"} too close to call, with an interval that spans the limit. ${ways}.`);
+  say("close-calls", close.length && `${counted(close.length, "verdict")} ${close.length > 1 ? "were" : "was"} too close to call, with an interval that spans the limit. ${ways}. Runs stop once a verdict is right within the tolerance, so some of these may in truth be far from the limit.`);
 }
 
 let view;

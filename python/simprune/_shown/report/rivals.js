@@ -48,7 +48,10 @@ const rivals = (() => {
     byId("rivals").style.setProperty("--columns", columns.length);
     byId("rivals").tHead.replaceChildren(element("tr", {}, element("th", { scope: "col" }, data.isSpace ? "Plan" : "System"), ...headers));
     byId("rivals").tBodies[0].replaceChildren(...view.rivals.map(row));
-    say("rivals-note", isWide && `${columns.length} of the ${constraints.length} measures are shown here.`);
+    say("rivals-note", [
+      view.isBare && data.comparison && "Each mean uses all of its system's runs, so these need not differ by just the differences above.",
+      isWide && `${columns.length} of the ${constraints.length} measures are shown here.`,
+    ].filter(Boolean).join(" "));
   }
 
   return { draw };

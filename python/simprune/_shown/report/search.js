@@ -65,7 +65,7 @@ const search = (() => {
     const misses = steps.flatMap((step) => step.missed);
     say("steps-note", [
       byId("steps").textContent.includes("†") && "† Measured on another plan, which does at least as well on that limit.",
-      misses.some(isCloseCall) && "A plan that is too close to call may just meet the limit, but not with the tolerance to spare.",
+      misses.some(isCloseCall) && "A plan that is too close to call could at best scrape past the limit, by less than the tolerance. It was not run further, and may be far worse.",
     ].filter(Boolean).join(" "));
   }
 

@@ -8,7 +8,7 @@ const spread = (() => {
   const ofRuns = (count, total) => `${plain(count)} of ${counted(total, "run")} (${percent(count / total)})`;
 
   function inWords(constraint, measure, row) {
-    const [least, low, middle, high, most] = row.quantiles, far = sum(row.farBins);
+    const [least, low, middle, high, most] = row.quantiles.map((each) => denoised(each, constraint.tolerance)), far = sum(row.farBins);
     const digits = 1 - Math.floor(Math.log10(high - low || most - least || 1));
     const bare = (value) => plain(Number(Math.abs(value) < 10 ** (1 - digits) ? value.toPrecision(2) : value.toFixed(Math.min(20, Math.max(0, digits)))));
     const short = (value) => withUnit(constraint, bare(value));

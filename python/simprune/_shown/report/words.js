@@ -28,19 +28,22 @@ const limitInWords = (constraint, limit) => (limit === null ? "no limit" : `${co
 const limitedBy = (limits) => constraints.filter((each) => limits[each.index] !== null);
 const limitsInWords = (limits) => listed(limitedBy(limits).map((each) => `${each.name} ${limitInWords(each, limits[each.index])}`));
 
+// A value within this share of its tolerance is 0, but for rounding in the model.
+const ROUNDING = 1e-7;
+const denoised = (value, tolerance) => (Math.abs(value) < ROUNDING * tolerance ? 0 : value);
+
 // A value and its interval, with about two digits of the interval's width, as on the console.
 function estimated([low, mean, high], tolerance, { isDifference = false } = {}) {
   if (Number.isNaN(mean)) return ["–", ""];
-  const plus = isDifference && mean > 0 ? "+" : "";
-  if (!tolerance || (isDifference && high - low <= 1e-9 * Math.max(Math.abs(mean), 0.01))) return [plus + plain(Number(mean.toPrecision(isDifference ? 10 : 12))), ""];
-  let decimals = 1 - Math.floor(Math.log10((Number.isFinite(high - low) && high - low) || tolerance));
-  // An end must not round to the zero that it is clear of.
-  const nearest = Math.max(low, -high);
-  if (isDifference && nearest > 0) decimals = Math.max(decimals, Math.min(decimals + 3, -Math.floor(Math.log10(nearest))));
+  const plus = isDifference && denoised(mean, tolerance) > 0 ? "+" : "";
+  if (!tolerance || (isDifference && high - low <= ROUNDING * tolerance)) return [plus + plain(Number(denoised(mean, tolerance).toPrecision(isDifference ? 10 : 12))), ""];
+  const decimals = 1 - Math.floor(Math.log10((Number.isFinite(high - low) && high - low) || tolerance));
   const digits = Math.min(20, Math.max(0, decimals)), unit = 10 ** -decimals;
   const numbers = new Intl.NumberFormat("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" });
   const format = (value) => numbers.format(decimals < 0 ? Math.round(value / unit) * unit : value);
-  if (Number.isFinite(high - low)) return [plus + format(mean), `${format(low)} to ${format(high)}`];
+  // An end must not round to the zero that it is clear of.
+  const end = (value, side, words) => (isDifference && side * value > 0 && side * value < unit / 2 ? `just ${words} 0` : format(value));
+  if (Number.isFinite(high - low)) return [plus + format(mean), `${end(low, 1, "over")} to ${end(high, -1, "under")}`];
   return [plus + format(mean), Number.isFinite(low) ? `over ${format(low)}` : Number.isFinite(high) ? `under ${format(high)}` : "no interval yet"];
 }
 

@@ -60,6 +60,8 @@ class Result(Described):
     _context: Context
     #: None in results of earlier releases.
     _basis: Basis | None = field(default=None, kw_only=True)
+    #: What suggests that a limit was not meant as it was given.
+    _slips: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
     def replications(self) -> int:
@@ -112,6 +114,7 @@ class Result(Described):
             self._assumed(),
             wording.left_out(context, briefly=True) * self._is_of_active(),
             wording.doubt(context),
+            *self._slips,
         ]
         return list(filter(None, lines))
 

@@ -67,20 +67,22 @@ class Basis:
         if not (exposed := [each for each in outputs if not each._is_proved]):
             return f"{runs}, and rare events are allowed for, since you gave the outputs' range."
         if all(each.rare for each in exposed):
-            missed = self._with_rare(exposed, settings.alpha)
+            missed, rivals = self._with_rare(exposed, settings.alpha), ""
         else:
-            missed = self._missed(exposed if len(exposed) < len(outputs) else [], settings.alpha)
-        return f"{runs}, {missed}{_bell_curve(exposed, settings)}."
+            only = exposed if len(exposed) < len(outputs) else []
+            missed, rivals = self._missed(only, settings.alpha)
+        return f"{runs}, {missed}{_bell_curve(exposed, settings)}.{rivals}"
 
-    def _missed(self, only: Sequence[Constraint], alpha: float) -> str:
+    def _missed(self, only: Sequence[Constraint], alpha: float) -> tuple[str, str]:
+        """A clause, and a sentence on the rivals if they have had fewer runs."""
         where = f" in {joined([each.name for each in only])}" if 0 < len(only) <= 2 else ""
         rarity = one_in(self.of_choice or self.least, alpha)
         events = f"events{where} rarer than 1 run in {rarity:,}"
         missed = f"so {events if rarity > 1 else f'even common events{where}'} may have been missed"
         if (weakest := one_in(self.least, alpha)) == rarity:
-            return missed
-        theirs = f" and 1 in {weakest:,}" if weakest > 1 else ""
-        return f"{missed} (for some rivals, {counted(self.least, 'run')}{theirs})"
+            return missed, ""
+        theirs = f" (1 in {weakest:,})" if weakest > 1 else ""
+        return missed, f" Some rivals needed only {counted(self.least, 'run')}{theirs}."
 
     def _with_rare(self, outputs: Sequence[Constraint], alpha: float) -> str:
         """`rare=` waits for bad runs only, so a system may be dropped before a good one shows."""

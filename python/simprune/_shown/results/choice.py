@@ -15,7 +15,7 @@ from simprune._state.verdicts import INFEASIBLE, Verdicts
 from simprune._types import Bools, Ints
 from simprune._words import amount, counted, rounded_up, with_unit
 
-from . import edges, wording
+from . import edges, slips, wording
 from .base import Result
 from .basis import Basis
 from .intervals import MOST_LISTED, Intervals
@@ -48,6 +48,7 @@ class Choice(Result):
         cls, ledger: Ledger, request: requests.Best, context: Context, outcome: Outcome
     ) -> "Choice":
         names, limits = {request.objective, *request.limits}, request.limits
+        noted = tuple(slips.notes(ledger, limits))
         if not outcome.contenders:
             card = Scorecard.of(ledger, _nearest_misses(ledger, limits), limits)
             misses = tuple(
@@ -55,7 +56,9 @@ class Choice(Result):
                 for row in range(len(card.intervals.indices))
             )
             basis = Basis.of(ledger, names, _relied_on(ledger, request, None))
-            return cls(context, request, card.intervals, misses, _card=card, _basis=basis)
+            return cls(
+                context, request, card.intervals, misses, _card=card, _basis=basis, _slips=noted
+            )
         first = outcome.contenders[0] if outcome.leader is None else outcome.leader
         choice = outcome.contenders[0] if outcome.complete else None
         listed = [*dict.fromkeys([first, *outcome.contenders[:MOST_LISTED]])][:MOST_LISTED]
@@ -68,6 +71,7 @@ class Choice(Result):
             edges.is_dearest(ledger, request, outcome.contenders[0]),
             Scorecard.of(ledger, np.array(listed), limits),
             _basis=Basis.of(ledger, names, _relied_on(ledger, request, choice), choice),
+            _slips=noted,
         )
 
     @property

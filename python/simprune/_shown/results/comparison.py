@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from simprune._asked import requests
+from simprune._asked.constraints import Constraint
 from simprune._kernel import GUARD_ENDS, Outcome
 from simprune._running.context import Context
 from simprune._shown import close_calls
@@ -23,6 +24,8 @@ from .layout import MOST_IN_PROSE, About, Part, Row, Table, is_long
 if TYPE_CHECKING:
     import pandas as pd
 
+#: A difference within this share of the tolerance is 0, but for rounding in the model.
+_ROUNDING = 1e-7
 _HEADER = ("system", "measure", "baseline", "difference", "change", "verdict")
 _VERDICTS = ("better", "same", "worse", "open")
 
@@ -174,14 +177,14 @@ class Comparison(Result):
         def who(own: list[int]) -> str:
             names = [*map(self._context.systems.name, own[:3])]
             # Any more names, or a comma in one, would blur which verdict is whose.
-            if len(names) == 2 and len(by_verdict) == 1 and "," not in "".join(names):
+            if len(names) == 2 and "," not in "".join(names):
                 return joined(names)
             if own[1:]:
                 return counted(len(own), "system")
             return wording.named(self._context.systems, np.array(own), 1, briefly=True)
 
         parts = [f"{words} for {who(own)}" for words, own in by_verdict.items()]
-        return f"{name} is {joined(parts)}"
+        return f"{name} is {', '.join(parts[:-1])}{', and ' * bool(parts[1:])}{parts[-1]}"
 
     def _notes(self) -> list[str]:
         settings = self._context.settings
@@ -204,12 +207,12 @@ class Comparison(Result):
 
     def _cells(self, row: Contrast) -> list[str]:
         level = self._levels[row.constraint]
-        unit = self._context.settings.constraint(row.constraint).unit
+        measure = self._context.settings.constraint(row.constraint)
         change = _percent(level.percentages(row)[0])
         return [
             row.constraint,
-            level.in_words(unit),
-            _signed(row, level, unit),
+            level.in_words(measure.unit),
+            _signed(row, measure),
             change,
             self._verdict(row),
         ]
@@ -240,18 +243,19 @@ class Comparison(Result):
         return None
 
 
-def _signed(row: Contrast, level: Level, unit: str | None) -> str:
+def _signed(row: Contrast, measure: Constraint) -> str:
     if math.isnan(row.difference):
         return "not run yet"
     # Ends that only rounding keeps apart are one value.
-    is_exact = row.high - row.low <= 1e-9 * max(abs(row.difference), 1e-2 * abs(level.mean), 1e-2)
-    value = float(f"{row.difference:.10g}")
+    noise, unit = _ROUNDING * measure.tolerance, measure.unit
+    is_exact = not noise or row.high - row.low <= noise
+    value = float(f"{row.difference:.10g}") if abs(row.difference) >= noise else 0.0
     text = (
         with_unit(value, unit)
         if is_exact
         else wording.estimated(row.difference, row.low, row.high, clear_of_zero=True, unit=unit)
     )
-    return "+" * (row.difference > 0) + text
+    return "+" * (value > 0) + text
 
 
 def _percent(value: float) -> str:

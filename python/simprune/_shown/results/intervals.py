@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_LISTED = 5
+_FIELDS = ("replications", "mean", "low", "high")
 
 
 @dataclass(frozen=True)
@@ -32,17 +33,11 @@ class Intervals:
     def of(cls, ledger: Ledger, indices: Ints, names: Sequence[str] | None = None) -> "Intervals":
         values = {}
         for name in names or ledger.settings.names:
-            low, high = ledger.interval(name)
-            values[name] = ledger.field("mean", name)[indices], low[indices], high[indices]
+            counts, mean, *ends = ledger.fields(_FIELDS, name, indices)
+            # Ends that have crossed, which is a doubt, are put in order.
+            values[name] = mean, np.minimum(*ends), np.maximum(*ends)
         units = {each.name: each.unit for each in ledger.settings.constraints}
-        return cls(indices, ledger.kernel.counts()[indices], values, units)
-
-    def rows(self, rows: Ints) -> "Intervals":
-        values = {
-            name: (mean[rows], low[rows], high[rows])
-            for name, (mean, low, high) in self.values.items()
-        }
-        return Intervals(self.indices[rows], self.counts[rows], values, self.units)
+        return cls(indices, counts.astype(np.int64), values, units)
 
     def by_constraint(self, systems: Systems, **more: Mapping[str, Any]) -> "pd.DataFrame":
         """One row per system and constraint. `more` gives further columns, by constraint."""

@@ -20,7 +20,7 @@ from simprune._state.verdicts import FEASIBLE, INFEASIBLE, OPEN, Verdicts
 from simprune._types import Bools, Floats, FrozenDict, Ints, read_only
 from simprune._words import counted, series
 
-from . import wording
+from . import slips, wording
 from .base import Result
 from .basis import Basis
 from .intervals import Intervals
@@ -34,6 +34,8 @@ _MOST_COMBINATIONS = 10**7
 # Each takes about 20 GB.
 _MOST_DECISIONS, _MOST_ROWS = 10**10, 2 * 10**8
 _MOST_SHOWN, _MOST_NAMED = 10**4, 5
+#: Beyond this, copying them would add a quarter to a study's memory, for one line of an answer.
+_MOST_INTERVALS = 100_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,32 +46,22 @@ class Pass(Result):
     _verdicts: Verdicts
     _active: Bools
     _open_systems: int
-    #: At the tightest limits and the loosest, the systems counted as meeting them and as missing
-    #: them by calls that were too close. Results of earlier releases lack them.
-    _close: tuple[tuple[Ints, Ints], ...] = ()
+    #: Of all systems, to tell close calls. None beyond `_MOST_INTERVALS`, and in earlier releases.
+    _intervals: Intervals | None = None
 
     @classmethod
     def _of(
         cls, ledger: Ledger, request: requests.Check, context: Context, outcome: Outcome
     ) -> "Pass":
-        verdicts, active, close = Verdicts.of(ledger), np.flatnonzero(ledger.active), []
-        intervals = Intervals.of(ledger, active, list(request.thresholds))
-        for limits in _ends(request.thresholds, ledger.settings).values():
-            card = Scorecard.among(intervals, verdicts, limits)
-            met, missed = (
-                card.nearest_first(each, ledger.settings)
-                for each in (card.narrowly_met(), card.narrowly_missed())
-            )
-            close.append((met, missed))
-        return cls(
-            context,
-            request.thresholds,
-            verdicts,
-            ledger.active.copy(),
-            outcome.open,
-            tuple(close),
-            _basis=Basis.of(ledger, request.thresholds, ledger.active),
-        )
+        thresholds, count, intervals = request.thresholds, len(ledger.active), None
+        if count * len(thresholds) <= _MOST_INTERVALS:
+            intervals = Intervals.of(ledger, np.arange(count), list(thresholds))
+        single = {name: grid[0] for name, grid in thresholds.items() if len(grid) == 1}
+        noted = tuple(slips.notes(ledger, single))
+        # The verdicts take most memory, so they come after all that needs any for a while.
+        basis, verdicts = Basis.of(ledger, thresholds, ledger.active), Verdicts.of(ledger)
+        found = verdicts, ledger.active.copy(), outcome.open, intervals
+        return cls(context, thresholds, *found, _basis=basis, _slips=noted)
 
     @cached_property
     def thresholds(self) -> Mapping[str, Floats]:
@@ -186,7 +178,7 @@ class Pass(Result):
     def _findings(self) -> list[Part]:
         context, lines = self._context, list[Part]()
         ends = _ends(self._thresholds, context.settings)
-        for at, (which, combination) in enumerate(ends.items()):
+        for which, combination in ends.items():
             found = self.feasible(combination)
             limits = wording.limits(combination, context.settings, briefly=True)
             if not self.complete and not lines:
@@ -195,7 +187,7 @@ class Pass(Result):
                 lines.append(
                     f"Incomplete: {still_open} still undecided for {topic}. {context.advice}"
                 )
-            met, missed = self._close[at] if self._close else (found[:0], found[:0])
+            met, missed = self._close_calls(combination)
             if len(found):
                 verb = "has" if len(found) == 1 else "have"
                 count = f"{len(found):,} of {counted(context.active, 'system')}"
@@ -208,10 +200,20 @@ class Pass(Result):
                 for is_met, each in ((True, met), (False, missed))
                 if len(each)
             ]
+        if len(self._active) * len(self._thresholds) > _MOST_INTERVALS:
+            lines.append("Among so many, see study.intervals() for those too close to call.")
         if ruled_out := self._ruled_out_by_known():
             count = counted(ruled_out, "system")
             lines.append(f"Known values rule out {count} without simulation.")
         return lines
+
+    def _close_calls(self, limits: requests.Combination) -> list[Ints]:
+        """The active systems that narrowly meet the limits, and those that narrowly miss them."""
+        if self._intervals is None:
+            return [np.empty(0, np.int64)] * 2
+        card = Scorecard.among(self._intervals, self._verdicts, limits)
+        narrow = card.narrowly_met(), card.narrowly_missed()
+        return [card.nearest_first(each & self._active, self._context.settings) for each in narrow]
 
     def _naming(self, sentence: str, found: Ints, close: Ints) -> list[Part]:
         systems, first = self._context.systems, found[:_MOST_NAMED].tolist()

@@ -36,13 +36,11 @@ class Scorecard:
 
     @classmethod
     def of(cls, ledger: Ledger, indices: Ints, limits: Combination) -> "Scorecard":
-        return cls.among(Intervals.of(ledger, indices), Verdicts.of(ledger), limits)
+        return cls.among(Intervals.of(ledger, indices), Verdicts.of(ledger, indices), limits)
 
     @classmethod
-    def among(cls, intervals: Intervals, everyone: Verdicts, limits: Combination) -> "Scorecard":
-        rows = intervals.indices
-        ends = {name: (one[rows], two[rows]) for name, (one, two) in everyone.limits.items()}
-        own = Verdicts(everyone.settings, ends)
+    def among(cls, intervals: Intervals, own: Verdicts, limits: Combination) -> "Scorecard":
+        """The intervals and the verdicts are of the same systems."""
         verdicts = {name: own.jointly({name: limit}) for name, limit in limits.items()}
         are_close = {
             name: close_calls.are_close(

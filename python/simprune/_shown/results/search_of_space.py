@@ -1,7 +1,6 @@
 """The result of `Study.best` on a Space, which says why no other plan is better."""
 
 import dataclasses
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -19,7 +18,7 @@ from simprune._shown import close_calls
 from simprune._state.ledger import Ledger
 from simprune._state.verdicts import INFEASIBLE, OPEN
 from simprune._types import Bools, Ints
-from simprune._words import counted, shortlist, with_unit
+from simprune._words import counted, shortlist
 
 from . import wording
 from .choice import Choice
@@ -200,7 +199,7 @@ class Faults:
         if missed:
             kind = close_calls.verdict(False, True)
             return (
-                f"is {kind}: {shortlist([self._against(name, plan, own) for name in missed])}",
+                f"is {kind}: {shortlist([self._against(name, plan) for name in missed])}",
                 kind,
             )
         is_active = self._ledger.active[own].all()
@@ -210,18 +209,11 @@ class Faults:
     def _limit(self, name: str) -> str:
         return self._ledger.settings.constraint(name)._limit(self._request.limits[name])
 
-    def _against(self, name: str, plan: Levels, own: Ints) -> str:
-        """With the plan's interval if its own runs gave the verdict, or else with its best case."""
-        if self._misses[name][own].any():
-            return f"{name} {self._intervals.of_measure(own[0], name)} against {self._limit(name)}"
-        constraint = self._ledger.settings.constraint(name)
-        hopes = constraint._tight_to_loose(self._intervals.values[name][1:])[0]
-        hope = constraint._mirrored(hopes[self._showing(plan, name, self._misses)]).max()
-        step = 10.0 ** math.floor(math.log10(constraint.tolerance))
-        shown = with_unit(
-            constraint._mirrored(math.floor(hope / step) * step) + 0.0, constraint.unit
-        )
-        return f"{name} is {shown} at best"
+    def _against(self, name: str, plan: Levels) -> str:
+        """With the interval of the plan itself, or of one that does at least as well."""
+        other = self.shown_by(plan, name)
+        worse = " or worse" * bool((self.plans[other] != plan).any())
+        return f"{name} {self._intervals.of_measure(other, name)}{worse}"
 
     def _is_missed(self, plan: Levels, name: str, misses: Mapping[str, Bools]) -> bool:
         limit = self._request.limits[name]

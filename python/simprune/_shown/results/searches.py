@@ -16,14 +16,13 @@ from simprune._kernel import Outcome
 from simprune._running.context import Context
 from simprune._shown import close_calls
 from simprune._state.ledger import Ledger
-from simprune._state.verdicts import Verdicts
 from simprune._types import Floats, Ints, read_only
 from simprune._words import counted
 
 from . import wording
 from .base import Result
 from .basis import Basis
-from .intervals import MOST_LISTED, Intervals
+from .intervals import MOST_LISTED
 from .layout import MOST_IN_PROSE, Part, Table
 from .scorecard import Scorecard
 
@@ -260,14 +259,13 @@ def _basis(ledger: Ledger, request: Request) -> Basis:
 def _points(
     ledger: Ledger, request: Request, context: Context, outcome: Outcome
 ) -> tuple[Selection, ...]:
-    everyone, verdicts = Intervals.of(ledger, np.arange(len(ledger.systems))), Verdicts.of(ledger)
     certified, basis = dataclasses.replace(context, complete=True), _basis(ledger, request)
 
     def point(answer: Combination, systems: list[int]) -> Selection:
         indices = read_only(np.array(systems, dtype=np.int64))
-        own = everyone.rows(indices)
+        card = Scorecard.of(ledger, indices, answer)
+        own = card.intervals
         means = {name: values[0] for name, values in own.values.items()}
-        card = Scorecard.among(own, verdicts, answer)
         return Selection(
             certified, request, answer, None, indices, own.counts, means, card, _basis=basis
         )

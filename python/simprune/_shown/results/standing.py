@@ -87,4 +87,4 @@ class Standing:
         is_sought = request.gap is not None or context.settings.space is not None
         if self.is_feasible or objective.known is None or is_sought:
             return f"{rest}, and none could beat this one."
-        return f"{rest}. With gap=0, a dearer fallback is found first."
+        return f"{rest}. Pass gap=0 to find a plan that works first."

@@ -115,20 +115,22 @@ def _direction(constraint: Constraint, space: Space) -> str:
 def estimated(
     mean: float, low: float, high: float, *, clear_of_zero: bool = False, unit: str | None = None
 ) -> str:
-    """With about two digits of the interval's width, or more to show on which side of 0 it is."""
+    """With about two digits of the interval's width. `clear_of_zero` rounds no end to 0."""
     if low == high:
         return with_unit(low, unit)
     width = high - low if math.isfinite(high - low) else abs(mean) / 10 or 1.0
     decimals = 1 - math.floor(math.log10(width))
-    if clear_of_zero and (nearest := max(low, -high)) > 0:
-        decimals = max(decimals, min(decimals + 3, -math.floor(math.log10(nearest))))
     form = f",.{max(decimals, 0)}f" if decimals < 10 and width < 1e15 else ".12g"
     shown = [format(round(value, decimals) + 0.0, form) for value in (mean, low, high)]
     shown[0] = with_unit(shown[0], unit)
+    if clear_of_zero and low > 0 == round(low, decimals):
+        shown[1] = "just over 0"
+    if clear_of_zero and high < 0 == round(high, decimals):
+        shown[2] = "just under 0"
     if math.isfinite(high - low):
         return "{} ({} to {})".format(*shown)
     ends = [
-        f"{words} {text}"
+        text if text.startswith("just") else f"{words} {text}"
         for words, text, end in (("over", shown[1], low), ("under", shown[2], high))
         if math.isfinite(end)
     ]
