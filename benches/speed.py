@@ -244,13 +244,17 @@ def flow_line():
     faster("flow line RF", times["ours"], "Numba loop", times["numba"], by_path(avx512=5, avx2=3))
 
 
+def only_needed(data, *call, **options):
+    """The rows that this call of `rf` takes. An answer reads any others too, to check them."""
+    counts = rf(sp.Recorded(data), *call, **options).summary().groupby("system")["r"].first()
+    return sp.Recorded([rows[:count] for rows, count in zip(data, counts, strict=True)])
+
+
 def recorded():
     data = np.random.default_rng(1).standard_normal((500, 40_000, 2))
     q, eta = EPSILON * np.arange(-99, 100, 2), baselines.eta(500, 2)
     thresholds = {"a": q, "b": q}
-    # The Numba loop never looks at the rows that it does not need.
-    needed = rf(sp.Recorded(data), thresholds).summary()["r"].to_numpy()[::2]
-    trimmed = sp.Recorded([rows[:count] for rows, count in zip(data, needed, strict=True)])
+    trimmed = only_needed(data, thresholds)
     cases = {
         "ours": lambda: rf(sp.Recorded(data), thresholds).replications,
         "trimmed": lambda: rf(trimmed, thresholds).replications,
@@ -259,20 +263,22 @@ def recorded():
     # On the same data, the baseline must stop where simprune does.
     assert cases["ours"]() == cases["trimmed"]() == cases["numba"]()
     times, target = medians(cases, rounds=15), by_path(avx512=1.2, avx2=1)
-    spare = f"{1 - needed.sum() / data[..., 0].size:.0%} of the rows"
+    spare = f"{1 - cases['ours']() / data[..., 0].size:.0%} of the rows"
     for case, rows in (("ours", spare), ("trimmed", "no row")):
         faster(f"Recorded, {rows} unused", times[case], "Numba loop", times["numba"], target)
 
 
 def support():
     for p, tolerance in ((0.5, 0.02), (0.06, 0.01)):
-        data = sp.Recorded((np.random.default_rng(1).random((500, 40_000)) < p).astype(float))
-        thresholds = {"y": [p - tolerance, p + tolerance]}
+        data = (np.random.default_rng(1).random((500, 40_000)) < p).astype(float)
+        call = {"y": [p - tolerance, p + tolerance]}, tolerance
+
+        def use(recorded, ends, call=call):
+            return rf(recorded, *call, support=ends).replications
+
         times = medians(
             {
-                ends: lambda ends=ends, call=(data, thresholds, tolerance): (
-                    rf(*call, support=ends).replications
-                )
+                ends: functools.partial(use, only_needed(data, *call, support=ends), ends)
                 for ends in (None, (0, 1))
             }
         )
