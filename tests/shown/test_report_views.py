@@ -73,6 +73,22 @@ def test_a_comparison_has_its_differences_around_zero(browser, tmp_path):
     assert again.runs().label.equals(runs.label)
 
 
+def test_a_models_rounding_is_shown_as_zero(browser, tmp_path):
+    def model(speed, rng):
+        work = rng.exponential(5)
+        return max(work - 2, 0) + abs(work / speed * speed - work)
+
+    constraints = [sp.AtMost("wait", 0.5, unit="min")]
+    study = sp.Study(model, systems=[3.0, 7.0], constraints=constraints, paired=True, seed=1)
+    study.replicate(200)
+    result = study.compare(0)
+    assert result.to_frame()["high"].item() > 0
+    assert " 0 min " in repr(result)
+    with opened(browser, study.report(tmp_path / "r.html")) as page:
+        assert rows_of(page, "differences tbody")[0][1] == "0 min"
+        assert "0.00000" not in page.inner_text("body")
+
+
 def test_close_calls_are_worded_as_on_the_console(browser, tmp_path):
     study = sp.Study(
         sp.models.Normal(np.linspace(-6, 6, 19)[:, None], names=["y"]),

@@ -196,3 +196,10 @@ def test_a_small_file_takes_little_memory(tmp_path, pack):
         assert tracemalloc.get_traced_memory()[1] < files.LARGEST_FILE / 4
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("text", [CLEAN, SEMICOLONS])
+def test_a_misnamed_column_of_systems_gets_a_suggestion(text, tmp_path):
+    (path := tmp_path / "runs.csv").write_text(text.replace("system", "Scenario No"))
+    with pytest.raises(ValueError, match=r"no column 'scenario'.* Did you mean 'Scenario No'\?"):
+        sp.Recorded(path, system="scenario")
