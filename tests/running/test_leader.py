@@ -69,7 +69,7 @@ def test_under_a_known_objective_the_bound_is_the_cheapest_that_is_not_ruled_out
     choice = staffing().best("cost", {"y1": 1}, max_replications=110)
     assert (choice.index, choice.leader, choice.bound) == (None, 5, 6)
     assert "not yet known to meet the limits" in repr(choice)
-    assert "With gap=0" in repr(choice)
+    assert "Pass gap=0" in repr(choice)
     early = staffing().best("cost", {"y1": 1}, gap=0, max_replications=110)
     assert WAITS[early.leader] < 1
     assert "Too close to call, counted as met: y1 at most 1." in repr(early)
