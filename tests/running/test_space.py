@@ -2,6 +2,7 @@
 
 import dataclasses
 import pickle
+import re
 import signal
 import sys
 import warnings
@@ -56,7 +57,7 @@ def test_the_answer_explains_itself():
     text = str(choice)
     steps = text.partition("One step lower in cost:\n")[2].splitlines()[:2]
     assert [step.split()[0] for step in steps] == ["nurses=3", "rooms=5"]
-    assert all(" miss" in step and " wait " in step for step in steps)
+    assert all(re.search(r"misses wait at most 7\.7$|as missed: wait \d", step) for step in steps)
     tried = len(study.systems)
     assert f"other 95 plans were ruled out by {study.replications} replications of {tried}" in text
     assert "It assumes that wait never gets worse with a rise in any parameter." in choice.guarantee

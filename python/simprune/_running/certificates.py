@@ -9,7 +9,7 @@ from simprune import reference
 from simprune._asked import trends
 from simprune._asked.requests import Best
 from simprune._state.ledger import Ledger
-from simprune._state.verdicts import FEASIBLE, INFEASIBLE, Verdicts
+from simprune._state.verdicts import INFEASIBLE, Verdicts, is_known_to_meet
 from simprune._types import Bools
 
 
@@ -23,7 +23,7 @@ def differences(ledger: Ledger, request: Best) -> Iterator[str]:
     if not outcome.complete or (choice := outcome.leader) is None:
         return
     name = ledger.systems.describe(choice)
-    if request.limits and Verdicts.of(ledger).jointly(request.limits)[choice] != FEASIBLE:
+    if not is_known_to_meet(ledger, choice, request.limits):
         yield f"the choice, {name}, is not known to meet the limits"
     high = max(objective._mirrored(float(ends[choice])) for ends in ledger.interval(objective.name))
     gap = request.gap or 0.0

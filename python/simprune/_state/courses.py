@@ -17,7 +17,7 @@ from simprune._errors import InvalidValueError
 from simprune._kernel import Outcome, Run
 
 from .ledger import Ledger
-from .verdicts import FEASIBLE, Verdicts
+from .verdicts import is_known_to_meet
 
 #: A bound takes a search over the cuts, so it is noted only once the runs have grown by so much.
 _GROWTH = 1.2
@@ -44,11 +44,11 @@ def note_round(ledger: Ledger, request: Best, run: Run) -> None:
 
 def note(ledger: Ledger, request: Best, outcome: Outcome) -> dict[str, Any]:
     """With all that it takes to give the answer again where a `known=` function is not at hand."""
-    leader, limits = outcome.leader, request.limits
+    leader = outcome.leader
     best, is_feasible = None, False
     if leader is not None:
         best = float(ledger.field("mean", request.objective)[leader])
-        is_feasible = not limits or bool(Verdicts.of(ledger).jointly(limits)[leader] == FEASIBLE)
+        is_feasible = is_known_to_meet(ledger, leader, request.limits)
     latest = [ledger.kernel.total, _finite(best), is_feasible, _finite(outcome.bound)]
     course = ledger.courses.setdefault(_key(ledger, request), {"points": [], "latest": latest})
     found = {name: getattr(outcome, name) for name in _OUTCOME_FIELDS} | {"gap": request.gap}

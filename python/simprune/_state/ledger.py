@@ -117,9 +117,9 @@ class Ledger:
         chosen = None if systems is None else np.ascontiguousarray(systems, np.int64)
         return self.kernel.fields(names, self.settings.position(constraint), chosen)
 
-    def interval(self, constraint: str) -> tuple[Floats, Floats]:
+    def interval(self, constraint: str, systems: Ints | None = None) -> tuple[Floats, Floats]:
         """Ends that have crossed, which is a doubt, are put in order."""
-        low, high = self.field("low", constraint), self.field("high", constraint)
+        low, high = self.fields(("low", "high"), constraint, systems)
         return np.minimum(low, high), np.maximum(low, high)
 
     def first_observation(self, system: int) -> Floats | None:

@@ -49,3 +49,9 @@ class Verdicts:
         """Each system's position in the thresholds, taken from tight to loose."""
         mirrored = np.sort(self.settings.constraint(name)._mirrored(thresholds))
         return np.searchsorted(mirrored, self.limits[name][1])
+
+
+def is_known_to_meet(ledger: Ledger, system: int, limits: Mapping[str, float]) -> bool:
+    return not limits or bool(
+        Verdicts.of(ledger, np.array([system])).jointly(limits)[0] == FEASIBLE
+    )

@@ -239,7 +239,9 @@ def _read_workbook(content: bytes, path: str, key: str | None, options: ReadOpti
 
 
 def _no_header(path: str, key: str | None, beginning: Row) -> InvalidValueError:
-    cells = [each.strip('" ') for cell in beginning for each in re.split(r"[,;\t|]", str(cell))]
+    cells = [
+        each.strip('" ') for cell in beginning for each in re.split(f"[{_DELIMITERS}]", str(cell))
+    ]
     if key not in (None, "system") and len(cells) > 1 and folded(key) not in map(folded, cells):
         return InvalidValueError(
             f"{path} has no column {key!r} in its first {_HEADER_SEARCH_ROWS} rows. "

@@ -53,7 +53,7 @@ def _contents(engine: Engine) -> dict[str, Any]:
     most = _MOST_AXES if settings.space else _MOST_PARAMETERS
     parameters, are_all_shown = _parameters(systems, most)
     compared, is_comparison_first = last_comparison(ledger), is_comparison_last(ledger)
-    chosen = _chosen(ledger, answer, compared, is_comparison_first)
+    chosen = _chosen(ledger, verdicts, answer, compared, is_comparison_first)
     assumptions = _bounds.of(settings).assumptions(settings)
     plans = f"{counted(int(np.count_nonzero(ledger.kernel.counts())), 'plan')} tried"
     return {
@@ -95,10 +95,14 @@ def _contents(engine: Engine) -> dict[str, Any]:
 
 
 def _chosen(
-    ledger: Ledger, answer: LastAnswer, compared: LastAnswer | None, is_comparison_first: bool
+    ledger: Ledger,
+    verdicts: Verdicts,
+    answer: LastAnswer,
+    compared: LastAnswer | None,
+    is_comparison_first: bool,
 ) -> list[int]:
     """The few systems that the page is about, of those that have been run."""
-    has_runs, verdicts = ledger.kernel.counts() > 0, Verdicts.of(ledger)
+    has_runs = ledger.kernel.counts() > 0
 
     def first(marks: Bools, key: Floats, most: int) -> list[int]:
         own = np.flatnonzero(marks & has_runs)

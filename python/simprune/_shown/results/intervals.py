@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_LISTED = 5
-_FIELDS = ("replications", "mean", "low", "high")
 
 
 @dataclass(frozen=True)
@@ -33,9 +32,8 @@ class Intervals:
     def of(cls, ledger: Ledger, indices: Ints, names: Sequence[str] | None = None) -> "Intervals":
         values = {}
         for name in names or ledger.settings.names:
-            counts, mean, *ends = ledger.fields(_FIELDS, name, indices)
-            # Ends that have crossed, which is a doubt, are put in order.
-            values[name] = mean, np.minimum(*ends), np.maximum(*ends)
+            counts, mean = ledger.fields(("replications", "mean"), name, indices)
+            values[name] = mean, *ledger.interval(name, indices)
         units = {each.name: each.unit for each in ledger.settings.constraints}
         return cls(indices, counts.astype(np.int64), values, units)
 

@@ -9,7 +9,7 @@ from simprune._asked.requests import Best
 from simprune._kernel import Outcome
 from simprune._running.context import Context
 from simprune._state.ledger import Ledger
-from simprune._state.verdicts import FEASIBLE, Verdicts
+from simprune._state.verdicts import is_known_to_meet
 from simprune._words import rounded_up, upwards, with_unit
 
 from . import wording
@@ -42,8 +42,7 @@ class Standing:
             return cls(leader, *found)
         names = [request.objective] * (len(ledger.settings.names) > MOST_IN_PROSE)
         means = Intervals.of(ledger, np.array([leader]), names).in_words(0)
-        limits = request.limits
-        is_feasible = not limits or bool(Verdicts.of(ledger).jointly(limits)[leader] == FEASIBLE)
+        is_feasible = is_known_to_meet(ledger, leader, request.limits)
         # The advice on recorded data says what they lack, system by system.
         # And in a Space, most runs go to plans that have yet to be chosen.
         has_advice = ledger.supply.is_recorded and context.advice
